@@ -1,5 +1,4 @@
 import js from '@eslint/js'
-import stylistic from '@stylistic/eslint-plugin'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
@@ -7,16 +6,12 @@ import typescript from 'typescript-eslint'
 const forbidImports = (regex, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] })
 
 export default defineConfig(
-  { ignores: ['dist', '.tap', '.demo', 'coverage'] },
+  { ignores: ['dist', '.tap', '.demo', '.stryker-tmp', 'coverage'] },
   js.configs.recommended,
-  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', arrowParens: true, quoteProps: 'as-needed' }),
   {
     languageOptions: { globals: globals.node },
     rules: {
       eqeqeq: 'error',
-      '@stylistic/quotes': ['error', 'single', { avoidEscape: true }],
-      '@stylistic/max-statements-per-line': ['error', { max: 2 }],
-      '@stylistic/max-len': ['error', { code: 130, ignoreStrings: true, ignoreTemplateLiterals: true, ignoreRegExpLiterals: true }]
     }
   },
   {
@@ -34,6 +29,5 @@ export default defineConfig(
     rules: forbidImports('^(fastify|fastify-plugin|@fastify/.*)$|/(plugins|bin)/', 'src/ holds the rules: no Fastify, plugins/ or bin/.')
   },
   { files: ['plugins/**'], rules: forbidImports('/bin/', 'plugins/ may not import bin/.') },
-  { files: ['test/**'], rules: { '@stylistic/max-len': ['error', { code: 160, ignoreStrings: true, ignoreTemplateLiterals: true, ignoreRegExpLiterals: true }] } },
   { files: ['plugins/console/web/**'], languageOptions: { globals: globals.browser } }
 )

@@ -3,7 +3,9 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
 
-const forbidImports = (regex, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] })
+const forbidImports = (regex, message) => ({
+  'no-restricted-imports': ['error', { patterns: [{ regex, message }] }]
+})
 
 export default defineConfig(
   { ignores: ['dist', '.tap', '.demo', '.stryker-tmp', 'coverage'] },
@@ -11,7 +13,7 @@ export default defineConfig(
   {
     languageOptions: { globals: globals.node },
     rules: {
-      eqeqeq: 'error',
+      eqeqeq: 'error'
     }
   },
   {
@@ -26,7 +28,10 @@ export default defineConfig(
   },
   {
     files: ['src/**'],
-    rules: forbidImports('^(fastify|fastify-plugin|@fastify/.*)$|/(plugins|bin)/', 'src/ holds the rules: no Fastify, plugins/ or bin/.')
+    rules: forbidImports(
+      '^(fastify|fastify-plugin|@fastify/.*)$|/(plugins|bin)/',
+      'src/ holds the rules: no Fastify, plugins/ or bin/.'
+    )
   },
   { files: ['plugins/**'], rules: forbidImports('/bin/', 'plugins/ may not import bin/.') },
   { files: ['plugins/console/web/**'], languageOptions: { globals: globals.browser } }

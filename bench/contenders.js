@@ -11,14 +11,29 @@ import { haproxyConfig, tunnelConfig, upstreamConfig } from './system-servers.js
 // Over twice the token cache, and sent in turn, so that each has been evicted before it comes again.
 const FRESH_TOKENS = 12_000
 
-const people = [{ username: 'root', roles: ['ESAPIS_IMPERSONATE'] }, { username: 'dtanner', roles: ['ORDERS_READ'], groups: ['staff'] }]
-const issuers = { RS256: createTestIssuer({ algorithm: 'RS256' }), ES256: createTestIssuer({ algorithm: 'ES256' }) }
+const people = [
+  { username: 'root', roles: ['ESAPIS_IMPERSONATE'] },
+  { username: 'dtanner', roles: ['ORDERS_READ'], groups: ['staff'] }
+]
+const issuers = {
+  RS256: createTestIssuer({ algorithm: 'RS256' }),
+  ES256: createTestIssuer({ algorithm: 'ES256' })
+}
 const range = (length, make) => Array.from({ length }, (_, index) => make(index))
 
 export const newAuditFile = () => join(folderWith(), 'audit.log')
-export const script = (name, settings) =>
-  [process.execPath, fileURLToPath(new URL(`servers/${name}.js`, import.meta.url)), JSON.stringify(settings)]
-export const serve = (config) => [process.execPath, command, 'serve', '--config', fileWith('gateway.json', JSON.stringify(config))]
+export const script = (name, settings) => [
+  process.execPath,
+  fileURLToPath(new URL(`servers/${name}.js`, import.meta.url)),
+  JSON.stringify(settings)
+]
+export const serve = (config) => [
+  process.execPath,
+  command,
+  'serve',
+  '--config',
+  fileWith('gateway.json', JSON.stringify(config))
+]
 const haproxy = (config) => [systemProgram('haproxy').path, '-f', fileWith('haproxy.cfg', config)]
 
 export async function startUpstream() {
@@ -30,22 +45,48 @@ export async function startUpstream() {
 
 /** The grant and the rule that the requests need come last. The other grants are the same caller's, or for the same target. */
 function sized(users, grants, rules) {
-  const others = range(users - people.length, (n) => ({ username: `user-${n}`, roles: ['ORDERS_READ'], groups: [`team-${n % 1000}`] }))
-  const otherGrant = (n) => n % 2 === 0
-    ? { name: `grant-${n}`, callers: { users: ['root'] }, targets: { groups: [`team-${n}`] } }
-    : { name: `grant-${n}`, callers: { groups: [`team-${n}`] }, targets: { users: [`user-${n}*`] } }
-  const needed = { name: 'needed', callers: { users: ['root'] }, targets: { groups: ['staff'] }, methods: ['GET'], paths: ['/orders/*'] }
+  const others = range(users - people.length, (n) => ({
+    username: `user-${n}`,
+    roles: ['ORDERS_READ'],
+    groups: [`team-${n % 1000}`]
+  }))
+  const otherGrant = (n) =>
+    n % 2 === 0
+      ? { name: `grant-${n}`, callers: { users: ['root'] }, targets: { groups: [`team-${n}`] } }
+      : {
+          name: `grant-${n}`,
+          callers: { groups: [`team-${n}`] },
+          targets: { users: [`user-${n}*`] }
+        }
+  const needed = {
+    name: 'needed',
+    callers: { users: ['root'] },
+    targets: { groups: ['staff'] },
+    methods: ['GET'],
+    paths: ['/orders/*']
+  }
   return {
     directory: { file: fileWith('users.yaml', stringify({ users: [...others, ...people] })) },
-    impersonation: { protectedRoles: ['SUPERUSER'], grants: [...range(grants - 1, otherGrant), needed] },
-    routes: [...range(rules - 1, (n) => ({ path: `/area-${n}/*`, roles: ['OTHER'] })), { path: '/orders/*', roles: ['ORDERS_READ'] }]
+    impersonation: {
+      protectedRoles: ['SUPERUSER'],
+      grants: [...range(grants - 1, otherGrant), needed]
+    },
+    routes: [
+      ...range(rules - 1, (n) => ({ path: `/area-${n}/*`, roles: ['OTHER'] })),
+      { path: '/orders/*', roles: ['ORDERS_READ'] }
+    ]
   }
 }
 
 /** Each is `{ name, command(port, auditFile), tokens, auditLines }`, and may have `cores` and `tunnel`. */
 export async function allContenders(upstream) {
   const tokens = async (algorithm, count) =>
-    fileWith('tokens', (await Promise.all(range(count, (n) => issuers[algorithm].token('root', { jti: `${n}` })))).join('\n'))
+    fileWith(
+      'tokens',
+      (
+        await Promise.all(range(count, (n) => issuers[algorithm].token('root', { jti: `${n}` })))
+      ).join('\n')
+    )
   const known = { RS256: await tokens('RS256', 1), ES256: await tokens('ES256', 1) }
   const fresh = await tokens('RS256', FRESH_TOKENS)
   const small = sized(100, 10, 10)
@@ -54,18 +95,35 @@ export async function allContenders(upstream) {
   const [server, client] = [await authority.server(), await authority.client('root')]
   const https = { ...server, ca: authority.ca, requestCert: true, rejectUnauthorized: false }
   const tunnel = (identity) => (port, serverPort) =>
-    haproxy(tunnelConfig(port, serverPort, fileWith('ca.pem', authority.ca), identity && fileWith('client.pem', `${identity.cert}\n${identity.key}`)))
+    haproxy(
+      tunnelConfig(
+        port,
+        serverPort,
+        fileWith('ca.pem', authority.ca),
+        identity && fileWith('client.pem', `${identity.cert}\n${identity.key}`)
+      )
+    )
 
-  const options = ({ directory, impersonation }, file, algorithm = 'RS256') =>
-    ({ authenticate: { jwt: [issuers[algorithm].jwt] }, directory, impersonation, audit: { file } })
+  const options = ({ directory, impersonation }, file, algorithm = 'RS256') => ({
+    authenticate: { jwt: [issuers[algorithm].jwt] },
+    directory,
+    impersonation,
+    audit: { file }
+  })
   const byHand = (more) => ({
     auditLines: 1,
-    command: (port, auditFile) => script('by-hand', { port, auditFile, issuer: issuers.RS256.jwt, users: people, ...more })
+    command: (port, auditFile) =>
+      script('by-hand', { port, auditFile, issuer: issuers.RS256.jwt, users: people, ...more })
   })
   const plugin = (size, tls) => ({
     auditLines: 2,
     command(port, file) {
-      const settings = { port, options: options(size, file), routes: size.routes.length, https: tls }
+      const settings = {
+        port,
+        options: options(size, file),
+        routes: size.routes.length,
+        https: tls
+      }
       if (tls !== undefined) settings.options.authenticate.certificate = { username: 'CN' }
       return script('plugin', settings)
     }
@@ -74,14 +132,32 @@ export async function allContenders(upstream) {
     auditLines: 2,
     tokens: known[algorithm],
     command: (port, file) =>
-      serve({ listen: { port }, ...options(size, file, algorithm), upstream, routes: size.routes, ...more })
+      serve({
+        listen: { port },
+        ...options(size, file, algorithm),
+        upstream,
+        routes: size.routes,
+        ...more
+      })
   })
   const inHaproxy = (algorithm) => ({
     tokens: known[algorithm],
     command(port) {
       const issuer = issuers[algorithm].jwt
-      const rolesFile = fileWith('roles.map', people.map(({ username, roles }) => `${username} ${roles}\n`).join(''))
-      return haproxy(haproxyConfig({ port, upstream, algorithm, issuer, keyFile: fileWith('key.pem', issuer.publicKey), rolesFile }))
+      const rolesFile = fileWith(
+        'roles.map',
+        people.map(({ username, roles }) => `${username} ${roles}\n`).join('')
+      )
+      return haproxy(
+        haproxyConfig({
+          port,
+          upstream,
+          algorithm,
+          issuer,
+          keyFile: fileWith('key.pem', issuer.publicKey),
+          rolesFile
+        })
+      )
     }
   })
 
@@ -94,7 +170,11 @@ export async function allContenders(upstream) {
     'by hand, new tokens': { ...byHand(), tokens: fresh },
     'plugin, new tokens': { ...plugin(small), tokens: fresh },
     'plugin, TLS and token': { ...plugin(small, https), tunnel: tunnel() },
-    'plugin, client certificate': { ...plugin(small, https), tunnel: tunnel(client), tokens: undefined },
+    'plugin, client certificate': {
+      ...plugin(small, https),
+      tunnel: tunnel(client),
+      tokens: undefined
+    },
     'by-hand proxy': byHand({ upstream }),
     'HAProxy, RS256': inHaproxy('RS256'),
     gateway: gateway(small),
@@ -103,6 +183,9 @@ export async function allContenders(upstream) {
     'gateway, large': gateway(large),
     'by-hand proxy, new tokens': { ...byHand({ upstream }), tokens: fresh },
     'gateway, new tokens': { ...gateway(small), tokens: fresh },
-    'gateway, two workers': { ...gateway(small, 'RS256', { workers: 2 }), cores: `${LOAD_CORE},${SERVER_CORE}` }
+    'gateway, two workers': {
+      ...gateway(small, 'RS256', { workers: 2 }),
+      cores: `${LOAD_CORE},${SERVER_CORE}`
+    }
   }).map(([name, contender]) => ({ name, tokens: known.RS256, ...contender }))
 }

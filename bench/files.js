@@ -19,12 +19,17 @@ async function secondsFor(work) {
 }
 
 async function usersFile() {
-  const entry = (n) => `  - username: user-${n}\n    displayName: User ${n}\n    roles: [ORDERS_READ]\n    groups: [team-${n % 1000}]\n`
+  const entry = (n) =>
+    `  - username: user-${n}\n    displayName: User ${n}\n    roles: [ORDERS_READ]\n    groups: [team-${n % 1000}]\n`
   const text = `users:\n${Array.from({ length: 100_000 }, (_, n) => entry(n)).join('')}`
   const file = fileWith('users.yaml', text)
   writeFileSync(`${file}.next`, text + entry('new'))
   const app = Fastify({ pluginTimeout: 0 })
-  const options = { authenticate: { custom: () => false }, directory: { file }, audit: { file: newAuditFile() } }
+  const options = {
+    authenticate: { custom: () => false },
+    directory: { file },
+    audit: { file: newAuditFile() }
+  }
   const loading = await secondsFor(() => app.register(switchOnce, options))
   const { directory } = app.switchOnce
   const delay = monitorEventLoopDelay({ resolution: 1 })
@@ -43,8 +48,10 @@ async function usersFile() {
 
 async function auditLog() {
   const file = newAuditFile()
-  const line = (n, event, more) => `{"level":30,"time":"2026-01-01T00:00:00.000Z","event":"${event}","requestId":"request-${n}","caller":"root","target":"user-${n % 1000}","method":"GET","path":"/orders/${n}","ip":"127.0.0.1","authMethod":"jwt"${more}}\n`
-  const request = (n) => line(n, 'switch.granted', '') + line(n, 'switch.finished', ',"status":200,"durationMs":1.5')
+  const line = (n, event, more) =>
+    `{"level":30,"time":"2026-01-01T00:00:00.000Z","event":"${event}","requestId":"request-${n}","caller":"root","target":"user-${n % 1000}","method":"GET","path":"/orders/${n}","ip":"127.0.0.1","authMethod":"jwt"${more}}\n`
+  const request = (n) =>
+    line(n, 'switch.granted', '') + line(n, 'switch.finished', ',"status":200,"durationMs":1.5')
   for (let bytes = 0, n = 0; bytes < 1e9;) {
     const text = Array.from({ length: 10_000 }, () => request(n++)).join('')
     appendFileSync(file, text)
@@ -55,15 +62,19 @@ async function auditLog() {
     const child = spawn(process.execPath, [command, 'audit', file], { stdio: 'ignore' })
     const exited = once(child, 'exit')
     while (child.exitCode === null && child.signalCode === null) {
-      peakKib = Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1] ?? peakKib)
+      peakKib = Number(
+        /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1] ?? peakKib
+      )
       await Promise.race([exited, sleep(100)])
     }
     if (child.exitCode !== 0) throw new Error('switch-once audit failed')
   })
   rmSync(file)
-  return [['`switch-once audit` on 1 GB', `${reading}, in at most ${(peakKib / 1024).toFixed()} MiB`]]
+  return [
+    ['`switch-once audit` on 1 GB', `${reading}, in at most ${(peakKib / 1024).toFixed()} MiB`]
+  ]
 }
 
 export async function files() {
-  printTable(['Work', 'Result'], [...await usersFile(), ...await auditLog()])
+  printTable(['Work', 'Result'], [...(await usersFile()), ...(await auditLog())])
 }

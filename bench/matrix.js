@@ -19,19 +19,39 @@ const KINDS = [
 export async function matrix(_upstream, { rounds }) {
   const folder = folderWith()
   const port = await freePort()
-  const demo = await startOn(SERVER_CORE, port, ['env', '-C', folder, process.execPath, command, 'demo', '--port', String(port)])
+  const demo = await startOn(SERVER_CORE, port, [
+    'env',
+    '-C',
+    folder,
+    process.execPath,
+    command,
+    'demo',
+    '--port',
+    String(port)
+  ])
   const file = (name) => join(folder, '.demo', name)
   const requests = Array.from({ length: 2500 }, (_, index) => {
     const [request, allow] = KINDS[index % KINDS.length]
     return { request: `${request}?n=${index}`, allow }
   })
   writeFileSync(file('large.json'), JSON.stringify({ users, requests }))
-  const run = [process.execPath, command, 'matrix', file('large.json'), '--url', `https://127.0.0.1:${port}`, '--ca', file('ca.pem')]
+  const run = [
+    process.execPath,
+    command,
+    'matrix',
+    file('large.json'),
+    '--url',
+    `https://127.0.0.1:${port}`,
+    '--ca',
+    file('ca.pem')
+  ]
   const seconds = []
   for (let round = 0; round < rounds; round++) {
     const started = performance.now()
     // It throws unless the command exits 0, which means that every cell passed.
-    await runOn(LOAD_CORE, run, { env: { ...process.env, SWITCH_ONCE_TOKEN: readFileSync(file('ci.token'), 'utf8') } })
+    await runOn(LOAD_CORE, run, {
+      env: { ...process.env, SWITCH_ONCE_TOKEN: readFileSync(file('ci.token'), 'utf8') }
+    })
     seconds.push((performance.now() - started) / 1000)
   }
   await demo.stop()

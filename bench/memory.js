@@ -10,7 +10,11 @@ const SAMPLES = 5
 const LIMIT_MIB = 150
 
 // HS256, since a million RS256 signatures would take longer than all the rest.
-const issuer = { issuer: 'https://issuer.test', audience: 'test-api', secret: randomBytes(32).toString('hex') }
+const issuer = {
+  issuer: 'https://issuer.test',
+  audience: 'test-api',
+  secret: randomBytes(32).toString('hex')
+}
 const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url')
 
 function newToken(jti) {
@@ -29,28 +33,47 @@ async function watch(name, requests, command, expectationOf) {
     while (sent < last) {
       const { target, status } = expectationOf(++sent)
       const headers = { authorization: `Bearer ${newToken(sent)}`, 'x-switch-user-once': target }
-      const { statusCode, body } = await pool.request({ method: 'GET', path: `/orders/${sent}`, headers })
+      const { statusCode, body } = await pool.request({
+        method: 'GET',
+        path: `/orders/${sent}`,
+        headers
+      })
       await body.dump()
       if (statusCode !== status) throw new Error(`${name}: ${statusCode} for ${target}`)
     }
   }
   for (let sample = 1; sample <= SAMPLES; sample++) {
-    await Promise.all(Array.from({ length: CONNECTIONS }, () => sendUpTo(requests * sample / SAMPLES)))
+    await Promise.all(
+      Array.from({ length: CONNECTIONS }, () => sendUpTo((requests * sample) / SAMPLES))
+    )
     samples.push(usageOf(server.pid).mib)
   }
   await Promise.all([pool.close(), server.stop()])
-  return [name, ...samples.map((mib) => mib.toFixed()), `${LIMIT_MIB}: ${Math.max(...samples) < LIMIT_MIB ? 'met' : 'missed'}`]
+  return [
+    name,
+    ...samples.map((mib) => mib.toFixed()),
+    `${LIMIT_MIB}: ${Math.max(...samples) < LIMIT_MIB ? 'met' : 'missed'}`
+  ]
 }
 
 /** Resident memory while every request has a token, a path and a target that were never seen before. */
 export async function memory(upstream, { requests }) {
   const users = [{ username: 'root', roles: ['ESAPIS_IMPERSONATE'] }, { username: 'dtanner' }]
   const plugin = (port, options) => script('plugin', { port, options, anyName: true })
-  const gateway = (port, options) => serve({ listen: { port }, ...options, directory: { users }, upstream })
+  const gateway = (port, options) =>
+    serve({ listen: { port }, ...options, directory: { users }, upstream })
   // A new name is an unknown one in the gateway, so every other request names dtanner, and is proxied.
-  const everyOther = (n) => n % 2 === 0 ? { target: `user-${n}`, status: 403 } : { target: 'dtanner', status: 200 }
-  printTable(['MiB after requests', ...Array.from({ length: SAMPLES }, (_, n) => `${requests * (n + 1) / SAMPLES}`), 'Target'], [
-    await watch('plugin', requests, plugin, (n) => ({ target: `user-${n}`, status: 200 })),
-    await watch('gateway', requests, gateway, everyOther)
-  ])
+  const everyOther = (n) =>
+    n % 2 === 0 ? { target: `user-${n}`, status: 403 } : { target: 'dtanner', status: 200 }
+  printTable(
+    [
+      'MiB after requests',
+      ...Array.from({ length: SAMPLES }, (_, n) => `${(requests * (n + 1)) / SAMPLES}`),
+      'Target'
+    ],
+    [
+      await watch('plugin', requests, plugin, (n) => ({ target: `user-${n}`, status: 200 })),
+      await watch('gateway', requests, gateway, everyOther)
+    ]
+  )
 }

@@ -18,7 +18,9 @@ process.on('SIGINT', () => process.exit(130))
 export async function startOn(cores, port, command) {
   const child = spawn('taskset', ['-c', cores, ...command], { stdio: ['ignore', 'ignore', 'pipe'] })
   let said = ''
-  child.stderr.on('data', (text) => { said = (said + text).slice(-2000) })
+  child.stderr.on('data', (text) => {
+    said = (said + text).slice(-2000)
+  })
   running.add(child)
   const exited = once(child, 'exit')
   await until(async () => {
@@ -27,24 +29,43 @@ export async function startOn(cores, port, command) {
     await once(socket, 'connect')
     return socket.destroy()
   }, 60_000)
-  if (child.exitCode !== null) throw new Error(`${command.slice(0, 2).join(' ')} did not start:\n${said}`)
+  if (child.exitCode !== null)
+    throw new Error(`${command.slice(0, 2).join(' ')} did not start:\n${said}`)
   return { pid: child.pid, stop: () => child.kill() && exited }
 }
 
 export async function runOn(cores, command, options) {
-  return (await promisify(execFile)('taskset', ['-c', cores, ...command], { maxBuffer: 2 ** 26, ...options })).stdout
+  return (
+    await promisify(execFile)('taskset', ['-c', cores, ...command], {
+      maxBuffer: 2 ** 26,
+      ...options
+    })
+  ).stdout
 }
 
 /** CPU time so far (user and system, all threads) and resident memory, of a process and its workers. */
 export function usageOf(pid) {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').replace(/^.*\) /, '').split(' ')
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .replace(/^.*\) /, '')
+    .split(' ')
   const kib = Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1])
-  const own = { cpuSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_A_SECOND, mib: kib / 1024 }
-  return childrenOf(pid).map(usageOf)
-    .reduce((sum, one) => ({ cpuSeconds: sum.cpuSeconds + one.cpuSeconds, mib: sum.mib + one.mib }), own)
+  const own = {
+    cpuSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_A_SECOND,
+    mib: kib / 1024
+  }
+  return childrenOf(pid)
+    .map(usageOf)
+    .reduce(
+      (sum, one) => ({ cpuSeconds: sum.cpuSeconds + one.cpuSeconds, mib: sum.mib + one.mib }),
+      own
+    )
 }
 
 function childrenOf(pid) {
-  return execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' }).trim().split('\n')
-    .map((line) => line.trim().split(/\s+/).map(Number)).filter(([, parent]) => parent === pid).map(([child]) => child)
+  return execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' })
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/).map(Number))
+    .filter(([, parent]) => parent === pid)
+    .map(([child]) => child)
 }

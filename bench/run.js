@@ -16,20 +16,33 @@ function refuse(problem) {
 }
 
 const text = (value) => ({ type: 'string', default: value })
-const { values: { only, ...numbers }, positionals } = parseArgs({
+const {
+  values: { only, ...numbers },
+  positionals
+} = parseArgs({
   allowPositionals: true,
   options: { rounds: text('5'), seconds: text('5'), requests: text('1000000'), only: text('') }
 })
 const settings = { only: new RegExp(only) }
 for (const [name, value] of Object.entries(numbers)) {
-  settings[name] = /^[1-9]\d*$/.test(value) ? Number(value) : refuse(`--${name} must be a whole number above 0.`)
+  settings[name] = /^[1-9]\d*$/.test(value)
+    ? Number(value)
+    : refuse(`--${name} must be a whole number above 0.`)
 }
-const missing = ['wrk', 'haproxy', 'nginx', 'taskset', 'ps'].filter((name) => systemProgram(name).skip)
-if (missing.length > 0 || availableParallelism() < 2) refuse(`The benchmark needs Linux and two cores. Missing programs: ${missing.join(', ') || 'none'}.`)
-for (const name of positionals) if (!Object.hasOwn(PARTS, name)) refuse(`There is no part called ${name}. There are: ${Object.keys(PARTS).join(', ')}.`)
+const missing = ['wrk', 'haproxy', 'nginx', 'taskset', 'ps'].filter(
+  (name) => systemProgram(name).skip
+)
+if (missing.length > 0 || availableParallelism() < 2)
+  refuse(
+    `The benchmark needs Linux and two cores. Missing programs: ${missing.join(', ') || 'none'}.`
+  )
+for (const name of positionals)
+  if (!Object.hasOwn(PARTS, name))
+    refuse(`There is no part called ${name}. There are: ${Object.keys(PARTS).join(', ')}.`)
 
 console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.version}`)
 const upstream = await startUpstream()
-for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) await PARTS[name](upstream, settings)
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS))
+  await PARTS[name](upstream, settings)
 // The helper servers are still running, and are stopped on the way out.
 process.exit()

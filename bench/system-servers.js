@@ -2,7 +2,9 @@
 
 /** The proxies' upstream. It is nginx because it must share a core with wrk. */
 export function upstreamConfig(folder, port) {
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder};`).join(' ')
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
+    .map((kind) => `${kind}_temp_path ${folder};`)
+    .join(' ')
   return `daemon off; master_process off; pid ${folder}/nginx.pid; error_log stderr;
 events {}
 http {

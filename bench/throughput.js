@@ -26,31 +26,54 @@ const RATIOS = [
 async function start(contender) {
   const auditFile = newAuditFile()
   const serverPort = await freePort()
-  const server = await startOn(contender.cores ?? SERVER_CORE, serverPort, contender.command(serverPort, auditFile))
+  const server = await startOn(
+    contender.cores ?? SERVER_CORE,
+    serverPort,
+    contender.command(serverPort, auditFile)
+  )
   const port = contender.tunnel === undefined ? serverPort : await freePort()
-  if (contender.tunnel !== undefined) await startOn(LOAD_CORE, port, contender.tunnel(port, serverPort))
+  if (contender.tunnel !== undefined)
+    await startOn(LOAD_CORE, port, contender.tunnel(port, serverPort))
   return { ...contender, ...server, port, auditFile, samples: [] }
 }
 
 async function load({ name, pid, port, tokens, auditFile, auditLines }, seconds) {
   const before = usageOf(pid)
   const lua = fileURLToPath(new URL('wrk.lua', import.meta.url))
-  const wrk = ['wrk', '-t1', `-c${CONNECTIONS}`, `-d${seconds}`, '--timeout', '10', '-s', lua, `http://127.0.0.1:${port}/orders/1`]
-  const result = JSON.parse((await runOn(LOAD_CORE, [...wrk, ...(tokens === undefined ? [] : ['--', tokens])])).trim().split('\n').at(-1))
+  const wrk = [
+    'wrk',
+    '-t1',
+    `-c${CONNECTIONS}`,
+    `-d${seconds}`,
+    '--timeout',
+    '10',
+    '-s',
+    lua,
+    `http://127.0.0.1:${port}/orders/1`
+  ]
+  const result = JSON.parse(
+    (await runOn(LOAD_CORE, [...wrk, ...(tokens === undefined ? [] : ['--', tokens])]))
+      .trim()
+      .split('\n')
+      .at(-1)
+  )
   const after = usageOf(pid)
-  if (result.failures > 0 || result.requests === 0) throw new Error(`${name}: ${result.failures} of ${result.requests} requests failed`)
+  if (result.failures > 0 || result.requests === 0)
+    throw new Error(`${name}: ${result.failures} of ${result.requests} requests failed`)
   if (auditLines !== undefined) {
     const lines = parseInt(await runOn(LOAD_CORE, ['wc', '-l', auditFile]))
-    if (lines < auditLines * (result.requests - CONNECTIONS)) throw new Error(`${name}: ${lines} audit lines for ${result.requests} requests`)
+    if (lines < auditLines * (result.requests - CONNECTIONS))
+      throw new Error(`${name}: ${lines} audit lines for ${result.requests} requests`)
     truncateSync(auditFile)
   }
-  const cpuMicros = (after.cpuSeconds - before.cpuSeconds) / result.requests * 1e6
+  const cpuMicros = ((after.cpuSeconds - before.cpuSeconds) / result.requests) * 1e6
   return { rate: result.requests / result.seconds, p99Ms: result.p99Ms, cpuMicros, mib: after.mib }
 }
 
 export async function throughput(upstream, { rounds, seconds, only }) {
   const servers = []
-  for (const contender of await allContenders(upstream)) if (only.test(contender.name)) servers.push(await start(contender))
+  for (const contender of await allContenders(upstream))
+    if (only.test(contender.name)) servers.push(await start(contender))
   for (const server of servers) await load(server, 2 * seconds)
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`)
@@ -63,16 +86,32 @@ export async function throughput(upstream, { rounds, seconds, only }) {
   await Promise.all(servers.map((server) => server.stop()))
 
   const middle = ({ samples }, key) => median(samples.map((sample) => sample[key]))
-  printTable(['Contender', 'Requests/s', 'Lowest to highest', 'p99 ms', 'CPU µs', 'MiB'], servers.map((server) => {
-    const rates = server.samples.map(({ rate }) => Math.round(rate))
-    const [rate, p99Ms, cpuMicros, mib] = ['rate', 'p99Ms', 'cpuMicros', 'mib'].map((key) => middle(server, key))
-    return [server.name, rate.toFixed(), `${Math.min(...rates)} to ${Math.max(...rates)}`, p99Ms.toFixed(1), cpuMicros.toFixed(), mib.toFixed()]
-  }))
-  printTable(['Contender', 'Against', 'Ratio', 'Target', 'Aim'], RATIOS.flatMap(([name, other, ...goals]) => {
-    const pair = [name, other].map((wanted) => servers.find((server) => server.name === wanted))
-    if (pair.includes(undefined)) return []
-    const ratio = middle(pair[0], 'rate') / middle(pair[1], 'rate')
-    const verdict = (goal) => goal === undefined ? '' : `${goal}: ${ratio >= goal ? 'met' : 'missed'}`
-    return [[name, other, ratio.toFixed(2), verdict(goals[0]), verdict(goals[1])]]
-  }))
+  printTable(
+    ['Contender', 'Requests/s', 'Lowest to highest', 'p99 ms', 'CPU µs', 'MiB'],
+    servers.map((server) => {
+      const rates = server.samples.map(({ rate }) => Math.round(rate))
+      const [rate, p99Ms, cpuMicros, mib] = ['rate', 'p99Ms', 'cpuMicros', 'mib'].map((key) =>
+        middle(server, key)
+      )
+      return [
+        server.name,
+        rate.toFixed(),
+        `${Math.min(...rates)} to ${Math.max(...rates)}`,
+        p99Ms.toFixed(1),
+        cpuMicros.toFixed(),
+        mib.toFixed()
+      ]
+    })
+  )
+  printTable(
+    ['Contender', 'Against', 'Ratio', 'Target', 'Aim'],
+    RATIOS.flatMap(([name, other, ...goals]) => {
+      const pair = [name, other].map((wanted) => servers.find((server) => server.name === wanted))
+      if (pair.includes(undefined)) return []
+      const ratio = middle(pair[0], 'rate') / middle(pair[1], 'rate')
+      const verdict = (goal) =>
+        goal === undefined ? '' : `${goal}: ${ratio >= goal ? 'met' : 'missed'}`
+      return [[name, other, ratio.toFixed(2), verdict(goals[0]), verdict(goals[1])]]
+    })
+  )
 }

@@ -2,7 +2,8 @@ import type { Command } from 'commander'
 import { printable } from '../src/client/printable.js'
 
 export function addCheck(program: Command): void {
-  program.command('check')
+  program
+    .command('check')
     .description("check a gateway's configuration and the files that it names, without serving")
     .requiredOption('--config <file>', 'the configuration, in YAML or JSON')
     .action(async ({ config }: { config: string }) => {

@@ -15,7 +15,11 @@ export interface ClientFlags {
 /** The flags that every command that talks to a service takes. */
 export function addClientFlags(command: Command): Command {
   return command
-    .addOption(new Option('--url <url>', "the service's address").env('SWITCH_ONCE_URL').makeOptionMandatory())
+    .addOption(
+      new Option('--url <url>', "the service's address")
+        .env('SWITCH_ONCE_URL')
+        .makeOptionMandatory()
+    )
     .option('--as <user>', 'switch to this user')
     .option('--reason <text>', 'the reason, for the audit log')
     .option('--cert <file>', 'client certificate (PEM); for a token, set SWITCH_ONCE_TOKEN')
@@ -41,7 +45,10 @@ export function tokenFromEnvironment(): string | undefined {
   return process.env.SWITCH_ONCE_TOKEN?.trim() || undefined
 }
 
-export async function withClient<T>(flags: ClientFlags, use: (client: Client) => Promise<T>): Promise<T> {
+export async function withClient<T>(
+  flags: ClientFlags,
+  use: (client: Client) => Promise<T>
+): Promise<T> {
   const { createClient } = await import('../src/client/client.js')
   const token = tokenFromEnvironment()
   const client = createClient({ ...flags, token })

@@ -1,10 +1,15 @@
 import type { Command } from 'commander'
 import { printable, shellQuote } from '../src/client/printable.js'
 
-interface InitFlags { readonly out: string, readonly users?: string, readonly force?: boolean }
+interface InitFlags {
+  readonly out: string
+  readonly users?: string
+  readonly force?: boolean
+}
 
 export function addMatrixInit(matrix: Command): void {
-  matrix.command('init')
+  matrix
+    .command('init')
     .description('draft an access file from an OpenAPI 3.0 or 3.1 document')
     .argument('<document>', 'a local YAML or JSON file')
     .option('--users <names>', 'the users, separated by commas')
@@ -16,15 +21,22 @@ export function addMatrixInit(matrix: Command): void {
         import('../src/matrix/files.js')
       ])
       await assertDistinct([document, out])
-      const names = users.split(',').map((name) => name.trim()).filter(Boolean)
+      const names = users
+        .split(',')
+        .map((name) => name.trim())
+        .filter(Boolean)
       const draft = await draftFrom(document, names)
       await writeOutput(out, draft.text, { overwrite: force })
       for (const warning of draft.warnings) console.error(`warning: ${printable(warning)}`)
-      console.log([
-        `Drafted ${out}. Requests: ${draft.requests}. Next:`,
-        names.length === 0 && '- list the users',
-        draft.guesses > 0 && '- put real values under defaults',
-        `- switch-once matrix ${shellQuote(out)} --url URL --record`
-      ].filter(Boolean).join('\n'))
+      console.log(
+        [
+          `Drafted ${out}. Requests: ${draft.requests}. Next:`,
+          names.length === 0 && '- list the users',
+          draft.guesses > 0 && '- put real values under defaults',
+          `- switch-once matrix ${shellQuote(out)} --url URL --record`
+        ]
+          .filter(Boolean)
+          .join('\n')
+      )
     })
 }

@@ -1,7 +1,8 @@
 import type { Command } from 'commander'
 
 export function addServe(program: Command): void {
-  program.command('serve')
+  program
+    .command('serve')
     .description('run the gateway. SIGHUP reloads it, and SIGTERM drains it')
     .requiredOption('--config <file>', 'its configuration, in YAML or JSON')
     .action(async ({ config }: { config: string }) => {

@@ -16,15 +16,31 @@ import { addWhoami } from './whoami.js'
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
 
 const program = new Command('switch-once')
-  .description('Stateless, audited impersonation for HTTP APIs.\nExit 0: yes. 1: no, or an expectation failed. 2: could not tell, or bad input.')
+  .description(
+    'Stateless, audited impersonation for HTTP APIs.\nExit 0: yes. 1: no, or an expectation failed. 2: could not tell, or bad input.'
+  )
   .version(version)
   .enablePositionalOptions()
   // The value of a guessed --token=… must not reach a CI log.
-  .configureOutput({ outputError: (text, write) => write(text.replace(/^(error: unknown option '[^=']*)=[^]*'/, "$1'")) })
+  .configureOutput({
+    outputError: (text, write) =>
+      write(text.replace(/^(error: unknown option '[^=']*)=[^]*'/, "$1'"))
+  })
   .exitOverride()
 
 // Each command imports what it needs when it runs, so that none pays for the others.
-for (const add of [addDemo, addServe, addCheck, addWhoami, addCanI, addUsers, addMatrix, addAudit, addDatabase]) add(program)
+for (const add of [
+  addDemo,
+  addServe,
+  addCheck,
+  addWhoami,
+  addCanI,
+  addUsers,
+  addMatrix,
+  addAudit,
+  addDatabase
+])
+  add(program)
 
 try {
   await program.parseAsync()

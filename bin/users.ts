@@ -4,10 +4,16 @@ import type { ListFlags } from '../src/directory/commands.js'
 import { addClientFlags, wholeNumber, withClient, type ClientFlags } from './client-flags.js'
 
 export function addUsers(program: Command): void {
-  const users = program.command('users').description("list, enable and disable a running service's users")
+  const users = program
+    .command('users')
+    .description("list, enable and disable a running service's users")
 
   addClientFlags(users.command('list').description('list the users whom you may see'))
-    .addOption(new Option('--status <status>', 'which users').choices(['enabled', 'disabled', 'any']).default('enabled'))
+    .addOption(
+      new Option('--status <status>', 'which users')
+        .choices(['enabled', 'disabled', 'any'])
+        .default('enabled')
+    )
     .option('--search <text>', 'a part of the username or display name')
     .option('--limit <number>', 'the most users to print', wholeNumber(1, 1_000_000), 1000)
     .option('--json', 'print one JSON object a line')
@@ -19,12 +25,18 @@ export function addUsers(program: Command): void {
       if (more) console.error('There may be more. Narrow the list with --search, or raise --limit.')
     })
 
-  for (const [name, description] of [['enable', 'let a user in again'], ['disable', 'shut a user out']] as const) {
-    addClientFlags(users.command(name).argument('<username>').description(description))
-      .action(async (username: string, flags: ClientFlags) => {
+  for (const [name, description] of [
+    ['enable', 'let a user in again'],
+    ['disable', 'shut a user out']
+  ] as const) {
+    addClientFlags(users.command(name).argument('<username>').description(description)).action(
+      async (username: string, flags: ClientFlags) => {
         const { sendEnabled, statusOf } = await import('../src/directory/commands.js')
-        const user = await withClient(flags, (client) => sendEnabled(client, username, name === 'enable', flags))
+        const user = await withClient(flags, (client) =>
+          sendEnabled(client, username, name === 'enable', flags)
+        )
         console.log(`${printable(user.username)} is ${statusOf(user)}.`)
-      })
+      }
+    )
   }
 }

@@ -4,7 +4,12 @@ import { badToken } from '../src/authentication/authenticator.js'
 import type { CreateVerifier } from '../src/authentication/keys.js'
 import type { JsonObject } from '../src/json.js'
 
-const NOT_THIS_KEY = ['FAST_JWT_INVALID_SIGNATURE', 'FAST_JWT_INVALID_ALGORITHM', 'FAST_JWT_MISSING_SIGNATURE', 'FAST_JWT_VERIFY_ERROR']
+const NOT_THIS_KEY = [
+  'FAST_JWT_INVALID_SIGNATURE',
+  'FAST_JWT_INVALID_ALGORITHM',
+  'FAST_JWT_MISSING_SIGNATURE',
+  'FAST_JWT_VERIFY_ERROR'
+]
 
 // The library's own messages can quote the token, so they are not passed on.
 const PROBLEMS: Readonly<Record<string, string>> = {
@@ -18,10 +23,16 @@ const PROBLEMS: Readonly<Record<string, string>> = {
  * Each key gets @fastify/jwt on a private Fastify instance that never listens. The host's own
  * registration is then untouched, and a withdrawn key's verifier is collected with its key set.
  */
-export const createVerifier: CreateVerifier = async (key, algorithms, { issuer, audience, clockTolerance = 0 }) => {
+export const createVerifier: CreateVerifier = async (
+  key,
+  algorithms,
+  { issuer, audience, clockTolerance = 0 }
+) => {
   const holder = Fastify()
   await holder.register(fastifyJwt, {
-    secret: { public: key.type === 'secret' ? key.export() : key.export({ type: 'spki', format: 'pem' }) },
+    secret: {
+      public: key.type === 'secret' ? key.export() : key.export({ type: 'spki', format: 'pem' })
+    },
     verify: {
       algorithms: [...algorithms],
       allowedIss: issuer,

@@ -25,7 +25,9 @@ export type { UserEntry } from '../src/identity/user.js'
 export type { Identity, User }
 
 export interface SwitchOnceOptions extends Omit<EngineOptions, 'authenticate'> {
-  authenticate: Omit<EngineOptions['authenticate'], 'custom'> & { custom?: CustomAuthenticate<FastifyRequest> }
+  authenticate: Omit<EngineOptions['authenticate'], 'custom'> & {
+    custom?: CustomAuthenticate<FastifyRequest>
+  }
   /** `onRequest` decides ahead of body parsing and of `onRequest` guards. Default: `preHandler`. */
   hook?: 'preHandler' | 'onRequest'
   /** The request property that holds the effective user. Default: `user`. */
@@ -58,16 +60,27 @@ const OptionsSchema = Section({
   decoratorName: Type.Optional(Text),
   toUser: Callback<(user: User) => unknown>(),
   // Fastify passes its own options of `register` along.
-  prefix: Type.Optional(Type.Never({ expected: 'no prefix here: register the plugin inside a scope that has one' })),
+  prefix: Type.Optional(
+    Type.Never({ expected: 'no prefix here: register the plugin inside a scope that has one' })
+  ),
   logLevel: Type.Optional(Type.Unknown()),
   logSerializers: Type.Optional(Type.Unknown())
 })
 
 async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise<void> {
   const options = validate(OptionsSchema, given)
-  const { hook = 'preHandler', decoratorName = 'user', toUser = (user: User): User => user } = options
-  if (app.hasDecorator('switchOnce')) throw new OptionError([], 'fastify-switch-once is already registered in this scope or one around it')
-  if (decoratorName === 'switchOnce') throw new OptionError(['decoratorName'], 'is taken by request.switchOnce')
+  const {
+    hook = 'preHandler',
+    decoratorName = 'user',
+    toUser = (user: User): User => user
+  } = options
+  if (app.hasDecorator('switchOnce'))
+    throw new OptionError(
+      [],
+      'fastify-switch-once is already registered in this scope or one around it'
+    )
+  if (decoratorName === 'switchOnce')
+    throw new OptionError(['decoratorName'], 'is taken by request.switchOnce')
 
   const context = { log: app.log, now: () => Date.now() }
   const audit = new AuditLog(context)
@@ -101,6 +114,9 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
  *   directory: { file: 'users.yaml' }
  * })
  */
-const switchOnce: FastifyPluginAsync<SwitchOnceOptions> = fastifyPlugin(register, { fastify: '5.x', name: 'fastify-switch-once' })
+const switchOnce: FastifyPluginAsync<SwitchOnceOptions> = fastifyPlugin(register, {
+  fastify: '5.x',
+  name: 'fastify-switch-once'
+})
 
 export default switchOnce

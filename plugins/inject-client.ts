@@ -19,22 +19,37 @@ interface InjectSettings {
 }
 
 /** The command line's client, with Fastify's `inject` in place of the network. */
-export function injectClient(app: Injectable, { base, token, timeout }: InjectSettings): Pick<Client, 'send'> {
+export function injectClient(
+  app: Injectable,
+  { base, token, timeout }: InjectSettings
+): Pick<Client, 'send'> {
   async function inject(options: InjectOptions, ignoreBody: boolean): Promise<ClientResponse> {
     // As a stream, so that a body with no end (server-sent events, say) does not hold up its headers.
-    const response = await (app as FastifyInstance).inject({ ...options, payloadAsStream: ignoreBody })
+    const response = await (app as FastifyInstance).inject({
+      ...options,
+      payloadAsStream: ignoreBody
+    })
     if (ignoreBody) {
       // As a client that leaves would: the handler's timers might otherwise keep the owner's test from ending.
       const cutOff = setTimeout(() => response.raw.res.destroy(), 1000)
       finished(response.stream().resume(), () => clearTimeout(cutOff))
     }
-    return { status: response.statusCode, headers: response.headers as RequestHeaders, body: ignoreBody ? '' : response.body }
+    return {
+      status: response.statusCode,
+      headers: response.headers as RequestHeaders,
+      body: ignoreBody ? '' : response.body
+    }
   }
 
   return {
     async send(request) {
       const method = request.method as InjectOptions['method']
-      const options = { method, url: base + request.path, headers: requestHeaders(request, token), payload: request.body }
+      const options = {
+        method,
+        url: base + request.path,
+        headers: requestHeaders(request, token),
+        payload: request.body
+      }
       let timer: NodeJS.Timeout | undefined
       const deadline = new Promise<never>((_resolve, reject) => {
         timer = setTimeout(reject, timeout * 1000, new Error(`no answer within ${timeout} s`))

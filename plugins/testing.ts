@@ -3,7 +3,11 @@ import type { MatrixReport } from '../src/matrix/report.js'
 import type { MatrixFile } from '../src/matrix/schema.js'
 import type { Injectable } from './inject-client.js'
 
-export { createTestAuthority, type TestAuthority, type TestCertificate } from '../src/testing/authority.js'
+export {
+  createTestAuthority,
+  type TestAuthority,
+  type TestCertificate
+} from '../src/testing/authority.js'
 export { createTestIssuer, type TestIssuer } from '../src/testing/issuer.js'
 export type { MatrixFile, MatrixOptions, MatrixReport }
 
@@ -19,7 +23,10 @@ export async function assertMatrix(
   access: string | MatrixFile,
   options: MatrixOptions = {}
 ): Promise<MatrixReport> {
-  const [{ assertAccess }, { injectClient }] = await Promise.all([import('../src/matrix/assert.js'), import('./inject-client.js')])
+  const [{ assertAccess }, { injectClient }] = await Promise.all([
+    import('../src/matrix/assert.js'),
+    import('./inject-client.js')
+  ])
   // A service that cannot start should fail with its own error, not with a grid of inconclusive cells.
   await app.ready()
   return assertAccess((settings) => injectClient(app, settings), access, options)

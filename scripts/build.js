@@ -10,5 +10,6 @@ for (const project of ['.', web].filter((folder) => existsSync(`${folder}/tsconf
   const { status } = spawnSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' })
   if (status !== 0) process.exit(status ?? 1)
 }
-if (existsSync(web)) cpSync(web, `dist/${web}`, { recursive: true, filter: (file) => !/\.(ts|json)$/.test(file) })
+if (existsSync(web))
+  cpSync(web, `dist/${web}`, { recursive: true, filter: (file) => !/\.(ts|json)$/.test(file) })
 chmodSync('dist/bin/switch-once.js', 0o755)

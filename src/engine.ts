@@ -29,7 +29,11 @@ export async function createEngine(
 ): Promise<Engine> {
   const authentication = await compileAuthentication(options.authenticate, createVerifier, context)
   const impersonation = compileImpersonation(options.impersonation ?? {}, context)
-  const warnings = impersonationWarnings(options.impersonation ?? {}, options.authenticate, context.now())
+  const warnings = impersonationWarnings(
+    options.impersonation ?? {},
+    options.authenticate,
+    context.now()
+  )
   // Last, because it holds watchers and connections that an error in the others would leave open.
   const directory = await openDirectory(options.directory, context)
   return {

@@ -51,14 +51,22 @@ export class SwitchOnceError extends Error {
     this.#details = details
   }
 
-  override get name(): string { return 'SwitchOnceError' }
-  get check(): string | undefined { return this.#details.check }
-  get challenge(): string | undefined { return this.#details.challenge }
+  override get name(): string {
+    return 'SwitchOnceError'
+  }
+  get check(): string | undefined {
+    return this.#details.check
+  }
+  get challenge(): string | undefined {
+    return this.#details.challenge
+  }
 }
 
 /** `what` is a plain description, such as "The user directory". Its address stays in `cause`. */
 export function unavailable(what: string, cause: unknown): SwitchOnceError {
-  return new SwitchOnceError('UNAVAILABLE', `${what} is not available. Try again shortly.`, { cause })
+  return new SwitchOnceError('UNAVAILABLE', `${what} is not available. Try again shortly.`, {
+    cause
+  })
 }
 
 export function messageOf(error: unknown): string {

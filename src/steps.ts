@@ -9,7 +9,7 @@ export type Steps<T> = Generator<Promise<unknown>, T, unknown>
 
 /** `yield* wait(value)` is this style's `await value`. */
 export function* wait<T>(value: MaybePromise<T>): Steps<T> {
-  return value instanceof Promise ? (yield value) as T : value
+  return value instanceof Promise ? ((yield value) as T) : value
 }
 
 export function run<T>(steps: Steps<T>, step = steps.next()): MaybePromise<T> {
@@ -21,7 +21,10 @@ export function run<T>(steps: Steps<T>, step = steps.next()): MaybePromise<T> {
 }
 
 /** `Promise.prototype.then` for a value that may be there already. */
-export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+export function andThen<T, U>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<U>
+): MaybePromise<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
@@ -30,9 +33,12 @@ export const HOST_TIMEOUT_MS = 5000
 /** Calls a host's function, which may throw, return any thenable or never settle. */
 export function callWithin<T>(timeoutMs: number, call: () => T | PromiseLike<T>): MaybePromise<T> {
   const result = call()
-  if (typeof (result as Partial<PromiseLike<T>> | null | undefined)?.then !== 'function') return result as T
+  if (typeof (result as Partial<PromiseLike<T>> | null | undefined)?.then !== 'function')
+    return result as T
   return new Promise<T>((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs)
-    void Promise.resolve(result).then(resolve, reject).finally(() => clearTimeout(timer))
+    void Promise.resolve(result)
+      .then(resolve, reject)
+      .finally(() => clearTimeout(timer))
   })
 }

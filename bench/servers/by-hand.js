@@ -17,7 +17,8 @@ await app.register(jwt, {
 app.addHook('preHandler', async (request, reply) => {
   const caller = directory.get((await request.jwtVerify()).sub)
   const target = directory.get(request.headers['x-switch-user-once'])
-  if (!caller?.roles.includes('ESAPIS_IMPERSONATE') || !target?.roles.includes('ORDERS_READ')) return reply.code(403).send()
+  if (!caller?.roles.includes('ESAPIS_IMPERSONATE') || !target?.roles.includes('ORDERS_READ'))
+    return reply.code(403).send()
   const { id: requestId, method, url: path, ip } = request
   audit.info({ requestId, caller: caller.username, target: target.username, method, path, ip })
   request.user = target
@@ -26,8 +27,12 @@ app.addHook('preHandler', async (request, reply) => {
 if (upstream === undefined) {
   app.get('/orders/:id', async (request) => ordersOf(request.user.username))
 } else {
-  const rewriteRequestHeaders = ({ user }, headers) =>
-    ({ ...headers, authorization: undefined, 'x-auth-user': user.username, 'x-auth-roles': user.roles.join() })
+  const rewriteRequestHeaders = ({ user }, headers) => ({
+    ...headers,
+    authorization: undefined,
+    'x-auth-user': user.username,
+    'x-auth-roles': user.roles.join()
+  })
   await app.register(proxy, { upstream, replyOptions: { rewriteRequestHeaders } })
 }
 await app.listen({ host: '127.0.0.1', port })

@@ -16,6 +16,8 @@ async function statusOver(protocol) {
   return response.statusCode
 }
 
-const outcome = await statusOver(http).catch(() => statusOver(https)).catch((error) => error.message)
+const outcome = await statusOver(http)
+  .catch(() => statusOver(https))
+  .catch((error) => error.message)
 console.log(`/_switch-once/health on port ${process.env.SWITCH_ONCE_PORT}: ${outcome}`)
 process.exit(outcome === 200 ? 0 : 1)

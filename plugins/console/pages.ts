@@ -6,7 +6,12 @@ import { factsOf, siteOf } from '../switch/site.js'
 
 const FOLDER = new URL('web/', import.meta.url)
 
-const TYPES: Readonly<Record<string, string>> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript', '.svg': 'image/svg+xml' }
+const TYPES: Readonly<Record<string, string>> = {
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.js': 'text/javascript',
+  '.svg': 'image/svg+xml'
+}
 
 const HEADERS = {
   'content-security-policy': [
@@ -31,33 +36,55 @@ const HEADERS = {
 let files: ReadonlyMap<string, string> | undefined
 
 /** The console and the banner. They hold no data, and every address in them is relative, so they work under any prefix. */
-export async function pages(app: FastifyInstance, { route }: { route: RouteShorthandOptions }): Promise<void> {
+export async function pages(
+  app: FastifyInstance,
+  { route }: { route: RouteShorthandOptions }
+): Promise<void> {
   const site = siteOf(app)
 
   // A router that ignores trailing slashes sends `/console/` here, and any other to the route below.
   app.get('/console', route, async (request, reply) =>
-    withoutQuery(request.url).endsWith('/') ? reply.redirect('../console') : send(reply, 'index.html'))
+    withoutQuery(request.url).endsWith('/')
+      ? reply.redirect('../console')
+      : send(reply, 'index.html')
+  )
 
-  app.get<{ Params: { file: string } }>('/console/:file', route, async ({ params: { file } }, reply) => {
-    if (file === '') return reply.redirect('../console')
-    if (file !== 'index.html' && file !== 'banner.js' && webFiles().has(file)) return send(reply, file)
-    return reply.code(404).send({ statusCode: 404, error: 'Not Found', message: 'The console has no such file.' })
-  })
+  app.get<{ Params: { file: string } }>(
+    '/console/:file',
+    route,
+    async ({ params: { file } }, reply) => {
+      if (file === '') return reply.redirect('../console')
+      if (file !== 'index.html' && file !== 'banner.js' && webFiles().has(file))
+        return send(reply, file)
+      return reply
+        .code(404)
+        .send({ statusCode: 404, error: 'Not Found', message: 'The console has no such file.' })
+    }
+  )
 
   // Told whether there is a cookie, the banner need ask nothing where there is none, and shows even where it cannot ask.
   app.get('/banner.js', route, async (request, reply) => {
     const hasCookie = site.engine.impersonation.browser?.isIn(factsOf(request).headers) ?? false
-    return send(reply, 'banner.js', `((hasCookie) => {\n${webFiles().get('banner.js')}})(${hasCookie});\n`)
+    return send(
+      reply,
+      'banner.js',
+      `((hasCookie) => {\n${webFiles().get('banner.js')}})(${hasCookie});\n`
+    )
   })
 }
 
 function send(reply: FastifyReply, name: string, text = webFiles().get(name)): FastifyReply {
-  return reply.headers(HEADERS).type(`${TYPES[extname(name)]}; charset=utf-8`).send(text)
+  return reply
+    .headers(HEADERS)
+    .type(`${TYPES[extname(name)]}; charset=utf-8`)
+    .send(text)
 }
 
 /** Read on first use. A request only ever picks from this map: nothing in it reaches the file system. */
 function webFiles(): ReadonlyMap<string, string> {
-  return files ??= new Map(readdirSync(FOLDER)
-    .filter((name) => extname(name) in TYPES)
-    .map((name) => [name, readFileSync(new URL(name, FOLDER), 'utf8')]))
+  return (files ??= new Map(
+    readdirSync(FOLDER)
+      .filter((name) => extname(name) in TYPES)
+      .map((name) => [name, readFileSync(new URL(name, FOLDER), 'utf8')])
+  ))
 }

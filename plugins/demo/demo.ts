@@ -19,7 +19,11 @@ interface Demo extends DemoAddresses {
 }
 
 /** Starts the sample API and two replicas of the gateway: HTTPS on `port`, and HTTP for browsers on any free port. */
-export async function startDemo(folder: string, port: number, api = buildOrdersApi()): Promise<Demo> {
+export async function startDemo(
+  folder: string,
+  port: number,
+  api = buildOrdersApi()
+): Promise<Demo> {
   // First, since new keys would break the commands of a demo that is already running there.
   await assertFree(port)
   await writeDemoFiles(folder).catch((error: unknown) => {
@@ -38,11 +42,17 @@ export async function startDemo(folder: string, port: number, api = buildOrdersA
     }
   }
   try {
-    const variables = { DEMO_UPSTREAM: await listen(api, 0), DEMO_COOKIE_SECRET: randomBytes(32).toString('hex') }
+    const variables = {
+      DEMO_UPSTREAM: await listen(api, 0),
+      DEMO_COOKIE_SECRET: randomBytes(32).toString('hex')
+    }
     const options = readYamlFile(join(folder, 'gateway.yaml'), GatewaySchema, variables).value
     const url = await listen(await buildGateway(options), port)
     const { jwt, jwtCookie } = options.authenticate
-    const browserUrl = await listen(await buildGateway({ ...options, listen: {}, authenticate: { jwt, jwtCookie } }), 0)
+    const browserUrl = await listen(
+      await buildGateway({ ...options, listen: {}, authenticate: { jwt, jwtCookie } }),
+      0
+    )
     return { folder, url, browserUrl, close }
   } catch (error) {
     await close()
@@ -56,6 +66,8 @@ async function assertFree(port: number): Promise<void> {
     await once(probe, 'listening')
     await once(probe.close(), 'close')
   } catch (error) {
-    throw new InputError(`${messageOf(error)}. Pick another port with --port (npm start -- --port 9443)`)
+    throw new InputError(
+      `${messageOf(error)}. Pick another port with --port (npm start -- --port 9443)`
+    )
   }
 }

@@ -10,9 +10,12 @@ const ORDERS = [
   { id: 4, owner: 'mary', item: 'Printer paper', total: 31 }
 ]
 
-const userOf = (request: FastifyRequest): string => decodeURIComponent(String(request.headers['x-auth-user']))
-const rolesOf = (request: FastifyRequest): string[] => String(request.headers['x-auth-roles']).split(',').map(decodeURIComponent)
-const ordersOf = (request: FastifyRequest): typeof ORDERS => ORDERS.filter(({ owner }) => owner === userOf(request))
+const userOf = (request: FastifyRequest): string =>
+  decodeURIComponent(String(request.headers['x-auth-user']))
+const rolesOf = (request: FastifyRequest): string[] =>
+  String(request.headers['x-auth-roles']).split(',').map(decodeURIComponent)
+const ordersOf = (request: FastifyRequest): typeof ORDERS =>
+  ORDERS.filter(({ owner }) => owner === userOf(request))
 
 export function buildOrdersApi(): FastifyInstance {
   const app = Fastify({ forceCloseConnections: true })
@@ -27,21 +30,26 @@ export function buildOrdersApi(): FastifyInstance {
     async handler(request, reply) {
       const order = ORDERS.find(({ id }) => String(id) === request.params.id)
       if (order === undefined) return reply.code(404).send({ message: 'There is no such order.' })
-      if (order.owner !== userOf(request)) return reply.code(403).send({ message: "That is someone else's order." })
+      if (order.owner !== userOf(request))
+        return reply.code(403).send({ message: "That is someone else's order." })
       // The order stays, so that the demo gives the same answers every time.
       return request.method === 'GET' ? order : reply.code(204).send()
     }
   })
 
   app.get('/reports', async (request, reply) => {
-    if (!rolesOf(request).includes('REPORTS_READ')) return reply.code(403).send({ message: 'Reports need REPORTS_READ.' })
+    if (!rolesOf(request).includes('REPORTS_READ'))
+      return reply.code(403).send({ message: 'Reports need REPORTS_READ.' })
     return { orders: ORDERS.length, total: ORDERS.reduce((sum, { total }) => sum + total, 0) }
   })
 
   // Stands in for a login page. The gateway verifies the token in the cookie on every request.
   app.get<{ Querystring: { token?: unknown } }>('/login', async ({ query: { token } }, reply) => {
-    if (typeof token !== 'string' || !/^[\w.-]+$/.test(token)) return reply.code(400).send({ message: 'Use the link that the demo printed.' })
-    return reply.header('set-cookie', `demo-login=${token}; Path=/; HttpOnly; SameSite=Lax`).redirect('/_switch-once/console')
+    if (typeof token !== 'string' || !/^[\w.-]+$/.test(token))
+      return reply.code(400).send({ message: 'Use the link that the demo printed.' })
+    return reply
+      .header('set-cookie', `demo-login=${token}; Path=/; HttpOnly; SameSite=Lax`)
+      .redirect('/_switch-once/console')
   })
 
   app.get('/favicon.ico', async (_request, reply) => reply.code(204).send())
@@ -50,7 +58,9 @@ export function buildOrdersApi(): FastifyInstance {
 }
 
 function page(request: FastifyRequest): string {
-  const rows = ordersOf(request).map(({ id, item, total }) => `<tr><td>${id}<td>${escapeMarkup(item)}<td>${total.toFixed(2)}`)
+  const rows = ordersOf(request).map(
+    ({ id, item, total }) => `<tr><td>${id}<td>${escapeMarkup(item)}<td>${total.toFixed(2)}`
+  )
   return `<!doctype html>
 <html lang="en">
 <meta name="viewport" content="width=device-width, initial-scale=1">

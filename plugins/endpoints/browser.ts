@@ -6,7 +6,12 @@ import { factsOf, OWN_ROUTE, siteOf } from '../switch/site.js'
 const MAX_BODY_BYTES = 16 * 1024
 
 // These are the way out of a switch that is refused, so they never run switched, and nothing in the cookie stops them.
-const open = { config: { switchOnce: { public: true, impersonation: false }, [OWN_ROUTE]: { open: true, ignoresCookie: true } } }
+const open = {
+  config: {
+    switchOnce: { public: true, impersonation: false },
+    [OWN_ROUTE]: { open: true, ignoresCookie: true }
+  }
+}
 
 /** `/impersonation`, the banner and the console. */
 export async function browser(app: FastifyInstance): Promise<void> {
@@ -14,7 +19,11 @@ export async function browser(app: FastifyInstance): Promise<void> {
 
   // The body stays text, so that no parser of the host's can turn a form into a switch.
   app.removeAllContentTypeParsers()
-  app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) => done(null, body))
+  app.addContentTypeParser(
+    '*',
+    { parseAs: 'string', bodyLimit: MAX_BODY_BYTES },
+    (_request, body, done) => done(null, body)
+  )
 
   app.get('/impersonation', open, (request) => stateOf(site.engine, factsOf(request)))
 

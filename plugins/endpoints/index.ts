@@ -14,13 +14,15 @@ import { users } from './users.js'
  * await app.register(endpoints)
  */
 const endpoints: FastifyPluginAsync = async (app: FastifyInstance) => {
-  if (!app.hasDecorator(SITE)) throw new OptionError([], 'register fastify-switch-once before fastify-switch-once/endpoints')
+  if (!app.hasDecorator(SITE))
+    throw new OptionError([], 'register fastify-switch-once before fastify-switch-once/endpoints')
   // Each answer is about one caller, and a certificate or a cookie gives a shared cache no hint of that.
   app.addHook('onSend', (_request, reply, _payload, done) => {
     if (!reply.hasHeader('cache-control')) void reply.header('cache-control', 'no-store')
     done()
   })
-  for (const routes of [questions, users, browser]) await app.register(routes, { prefix: ENDPOINTS })
+  for (const routes of [questions, users, browser])
+    await app.register(routes, { prefix: ENDPOINTS })
 }
 
 export default endpoints

@@ -19,13 +19,28 @@ export async function questions(app: FastifyInstance): Promise<void> {
 
   app.get<{ Querystring: Record<string, unknown> }>('/can-i', exempt, async (request) => {
     const { method = 'GET', path: url } = request.query
-    if (typeof method !== 'string' || !METHODS.includes(method.toUpperCase()) || typeof url !== 'string' || !/^\/[!-~]*$/.test(url)) {
-      throw new SwitchOnceError('BAD_REQUEST', 'Send method and path once each, as in ?method=GET&path=/orders. The path is as on the wire: percent-encoded, and then encoded for the query.')
+    if (
+      typeof method !== 'string' ||
+      !METHODS.includes(method.toUpperCase()) ||
+      typeof url !== 'string' ||
+      !/^\/[!-~]*$/.test(url)
+    ) {
+      throw new SwitchOnceError(
+        'BAD_REQUEST',
+        'Send method and path once each, as in ?method=GET&path=/orders. The path is as on the wire: percent-encoded, and then encoded for the query.'
+      )
     }
     const facts = factsOf(request)
     const methods = methodsOf(method.toUpperCase(), url, facts.headers)
     const path = withoutQuery(url)
     const route = site.routeFor(methods, path)
-    return canI(site.engine, request.switchOnce, { ...facts, methods, url, path, route, exempt: false })
+    return canI(site.engine, request.switchOnce, {
+      ...facts,
+      methods,
+      url,
+      path,
+      route,
+      exempt: false
+    })
   })
 }

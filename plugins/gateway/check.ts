@@ -23,7 +23,12 @@ export async function check(file: string): Promise<string[]> {
 /** Only a warning, since `serve` may run as another user, or on another machine. */
 function auditWarnings(file: string | undefined): OptionWarning[] {
   if (file === undefined || canWrite(file)) return []
-  return [{ path: ['audit', 'file'], problem: 'cannot be written here by this user, so serve would not start' }]
+  return [
+    {
+      path: ['audit', 'file'],
+      problem: 'cannot be written here by this user, so serve would not start'
+    }
+  ]
 }
 
 function canWrite(file: string): boolean {

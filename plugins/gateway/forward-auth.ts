@@ -1,6 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { SwitchOnceError } from '../../src/errors.js'
-import { AUTH_PATH, originalRequest, refusalHeaders, upstreamHeaders } from '../../src/gateway/forward-auth.js'
+import {
+  AUTH_PATH,
+  originalRequest,
+  refusalHeaders,
+  upstreamHeaders
+} from '../../src/gateway/forward-auth.js'
 import { identityHeaders } from '../../src/gateway/identity-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import { OWN_ROUTE, type OwnRoute } from '../switch/site.js'
@@ -8,13 +13,21 @@ import { subjectOf, type GatewaySite } from './site.js'
 import { visitOf } from './visit.js'
 
 /** `/auth`: the usual decision, on a request that a front proxy describes and then relays itself. */
-export async function forwardAuth(app: FastifyInstance, { site }: { site: GatewaySite }): Promise<void> {
+export async function forwardAuth(
+  app: FastifyInstance,
+  { site }: { site: GatewaySite }
+): Promise<void> {
   const subject: OwnRoute['subject'] = (request) => {
     const { state } = site
     const fromProxy = state.isTrustedProxy(request.socket.remoteAddress)
     const original = originalRequest(state.options.forwardAuth?.flavour, fromProxy, request)
     if (original instanceof SwitchOnceError) {
-      return { methods: [request.method], url: request.url, path: withoutQuery(request.url), route: original }
+      return {
+        methods: [request.method],
+        url: request.url,
+        path: withoutQuery(request.url),
+        route: original
+      }
     }
     return subjectOf(state, original.method, original.url, request.headers)
   }
@@ -24,11 +37,15 @@ export async function forwardAuth(app: FastifyInstance, { site }: { site: Gatewa
     const identity = await identityHeaders(state, request.switchOnce)
     // A switch has taken the cookies out of the request by now.
     const cookie = state.headerRules.cookieFor(request.headers.cookie)
-    return reply.headers(upstreamHeaders(identity, cookie, request.id)).header('cache-control', 'no-store').send()
+    return reply
+      .headers(upstreamHeaders(identity, cookie, request.id))
+      .header('cache-control', 'no-store')
+      .send()
   }
 
   app.addHook('onError', (_request, reply, error, done) => {
-    if (error instanceof SwitchOnceError) void reply.headers(refusalHeaders(site.state.options.forwardAuth?.flavour, error))
+    if (error instanceof SwitchOnceError)
+      void reply.headers(refusalHeaders(site.state.options.forwardAuth?.flavour, error))
     done()
   })
   // Answered ahead of body parsing: the question may have the client's Content-Type, but not their body.

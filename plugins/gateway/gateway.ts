@@ -31,13 +31,22 @@ export interface Gateway extends FastifyInstance {
 }
 
 /** Builds the gateway without listening. `close` drains it. */
-export async function buildGateway(options: GatewayOptions, log: Logger = SILENT, metrics?: Metrics): Promise<Gateway> {
+export async function buildGateway(
+  options: GatewayOptions,
+  log: Logger = SILENT,
+  metrics?: Metrics
+): Promise<Gateway> {
   const context = { log, now: () => Date.now(), onCacheLookup: metrics?.onCacheLookup }
   const audit = new AuditLog(context)
   metrics?.watch(audit)
 
   async function open(given: GatewayOptions): Promise<GatewayState> {
-    const state = await compileGateway(validate(GatewaySchema, given), audit, createVerifier, context)
+    const state = await compileGateway(
+      validate(GatewaySchema, given),
+      audit,
+      createVerifier,
+      context
+    )
     try {
       audit.open(given.audit)
     } catch (error) {
@@ -49,8 +58,12 @@ export async function buildGateway(options: GatewayOptions, log: Logger = SILENT
 
   const generations = new Generations(await open(options))
   const site: GatewaySite = {
-    get state() { return generations.current },
-    get engine() { return generations.current.engine },
+    get state() {
+      return generations.current
+    },
+    get engine() {
+      return generations.current.engine
+    },
     clientOf: (request) => clientOf(request.raw, site.state.isTrustedProxy),
     routeFor: (methods, path) => site.state.rules.match(methods, path),
     logFailure: failureLogger(log, context.now)
@@ -62,7 +75,8 @@ export async function buildGateway(options: GatewayOptions, log: Logger = SILENT
     assertReloadable(options, next)
     const state = await open(next)
     reconfigure(app.server, state)
-    if (state.tls?.sessionIdContext !== site.state.tls?.sessionIdContext) connections.retireCertified()
+    if (state.tls?.sessionIdContext !== site.state.tls?.sessionIdContext)
+      connections.retireCertified()
     generations.replace(state)
     return state.warnings
   }
@@ -93,6 +107,12 @@ function answerErrors(app: FastifyInstance, { logFailure }: GatewaySite): void {
     const { statusCode = 500 } = error
     if (statusCode >= 500 && statusCode !== 501) logFailure(error, request.id)
     if (error instanceof SwitchOnceError || statusCode < 500) return reply.send(error)
-    return reply.code(500).send({ statusCode: 500, error: STATUS_CODES[500], message: 'The gateway failed. Its log says why.' })
+    return reply
+      .code(500)
+      .send({
+        statusCode: 500,
+        error: STATUS_CODES[500],
+        message: 'The gateway failed. Its log says why.'
+      })
   })
 }

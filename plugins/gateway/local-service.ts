@@ -12,17 +12,21 @@ export function localService(log: Logger): Service {
   let metrics: Metrics | undefined
   return {
     async start(options) {
-      if (options.metrics !== undefined) metrics = new (await import('../../src/gateway/metrics.js')).Metrics()
-      const app = gateway = await buildGateway(options, log, metrics)
+      if (options.metrics !== undefined)
+        metrics = new (await import('../../src/gateway/metrics.js')).Metrics()
+      const app = (gateway = await buildGateway(options, log, metrics))
       await app.ready()
-      return { url: await listenAt('listen', options.listen, (at) => app.listen(at)), warnings: app.site.state.warnings }
+      return {
+        url: await listenAt('listen', options.listen, (at) => app.listen(at)),
+        warnings: app.site.state.warnings
+      }
     },
     reload: (options) => gateway!.reload(options),
     async reopenAudit() {
       const { engine, options } = gateway!.site.state
       engine.audit.open(options.audit)
     },
-    metrics: async () => await metrics?.snapshot() ?? [],
+    metrics: async () => (await metrics?.snapshot()) ?? [],
     async stop() {
       await gateway?.close()
     }

@@ -7,13 +7,19 @@ const open = { config: { switchOnce: { public: true }, [OWN_ROUTE]: { ignoresCoo
 
 /** What machines ask for, with no credential. */
 export async function probes(app: FastifyInstance, { site }: { site: GatewaySite }): Promise<void> {
-  app.get('/health', open, async (_request, reply) => reply.header('cache-control', 'no-store').send({ status: 'ok' }))
+  app.get('/health', open, async (_request, reply) =>
+    reply.header('cache-control', 'no-store').send({ status: 'ok' })
+  )
 
   app.get('/ready', open, async (_request, reply) => {
     const readiness = await readinessOf(site.engine)
-    return reply.code(readiness.ready ? 200 : 503).header('cache-control', 'no-store').send(readiness)
+    return reply
+      .code(readiness.ready ? 200 : 503)
+      .header('cache-control', 'no-store')
+      .send(readiness)
   })
 
   app.get('/jwks.json', open, async (_request, reply) =>
-    reply.header('cache-control', 'max-age=60').send(site.state.assertions?.jwks ?? { keys: [] }))
+    reply.header('cache-control', 'max-age=60').send(site.state.assertions?.jwks ?? { keys: [] })
+  )
 }

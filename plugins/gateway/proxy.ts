@@ -21,12 +21,15 @@ export function routedUrl(url: string): string {
 
 /** Every request that is not for one of our own endpoints. */
 export async function proxy(app: FastifyInstance, { site }: { site: GatewaySite }): Promise<void> {
-  const subject: OwnRoute['subject'] = (request) => subjectOf(site.state, request.method, request.url, request.headers)
+  const subject: OwnRoute['subject'] = (request) =>
+    subjectOf(site.state, request.method, request.url, request.headers)
 
   function forward(request: FastifyRequest, reply: FastifyReply): void {
     const identity = identityHeaders(visitOf(request).state, request.switchOnce)
     if (!(identity instanceof Promise)) return relay(request, reply, identity)
-    identity.then((headers) => relay(request, reply, headers)).catch((error: unknown) => reply.send(error))
+    identity
+      .then((headers) => relay(request, reply, headers))
+      .catch((error: unknown) => reply.send(error))
   }
 
   function relay(request: FastifyRequest, reply: FastifyReply, identity: IdentityHeaders): void {

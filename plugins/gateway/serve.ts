@@ -5,9 +5,13 @@ import { supervise } from '../../src/gateway/supervise.js'
 /** Resolves when the gateway has been told to stop, and has drained. */
 export function serve(file: string): Promise<void> {
   const log = createLog()
-  return supervise(file, async ({ workers = 1 }) => {
-    if (workers === 1) return (await import('./local-service.js')).localService(log)
-    const { Workers } = await import('../../src/gateway/workers.js')
-    return new Workers(fileURLToPath(new URL('worker.js', import.meta.url)), log)
-  }, log)
+  return supervise(
+    file,
+    async ({ workers = 1 }) => {
+      if (workers === 1) return (await import('./local-service.js')).localService(log)
+      const { Workers } = await import('../../src/gateway/workers.js')
+      return new Workers(fileURLToPath(new URL('worker.js', import.meta.url)), log)
+    },
+    log
+  )
 }

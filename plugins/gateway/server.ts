@@ -14,9 +14,17 @@ const MAX_HEADER_BYTES = 32 * 1024
 /** Fastify, set up to leave requests as they come. */
 export function createServer(generations: Generations): FastifyInstance {
   const { tls, timeouts } = generations.current
-  const http = { IncomingMessage: GatewayRequest, maxHeaderSize: MAX_HEADER_BYTES, connectionsCheckingInterval: 1000 }
+  const http = {
+    IncomingMessage: GatewayRequest,
+    maxHeaderSize: MAX_HEADER_BYTES,
+    connectionsCheckingInterval: 1000
+  }
   // A bad certificate gets through the handshake, so that its holder is told why it is refused.
-  const clients = { requestCert: tls?.ca !== undefined, rejectUnauthorized: false, handshakeTimeout: timeouts.headers }
+  const clients = {
+    requestCert: tls?.ca !== undefined,
+    rejectUnauthorized: false,
+    handshakeTimeout: timeouts.headers
+  }
   const app = Fastify({
     ...(tls === undefined ? { http } : { https: { ...http, ...tls, ...clients } }),
     // Its logger would make a child for every request.
@@ -25,13 +33,16 @@ export function createServer(generations: Generations): FastifyInstance {
     genReqId: (request) => requestIdOf(request, generations.current.isTrustedProxy),
     rewriteUrl: (request) => routedUrl(request.url!)
   }) as unknown as FastifyInstance
-  for (const method of METHODS) if (method !== 'CONNECT' && !app.supportedMethods.includes(method)) app.addHttpMethod(method)
+  for (const method of METHODS)
+    if (method !== 'CONNECT' && !app.supportedMethods.includes(method)) app.addHttpMethod(method)
 
   const { server } = app
   setTimeouts(server, generations.current)
   // Node would drop the headers past this count, but keep them in rawHeaders. Their size is limited anyway.
   server.maxHeadersCount = 0
-  server.on('upgrade', (request, _socket, head) => serveHandshake(request, head, app.routing.bind(app)))
+  server.on('upgrade', (request, _socket, head) =>
+    serveHandshake(request, head, app.routing.bind(app))
+  )
   // With a listener here, Node does not send 100 Continue by itself. The proxy sends it, or this hook for our own endpoints.
   server.on('checkContinue', app.routing.bind(app))
   app.addHook('preParsing', (request, reply, _payload, done) => {

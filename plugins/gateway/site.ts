@@ -14,7 +14,12 @@ export interface GatewaySite extends Site {
 type Subject = ReturnType<NonNullable<OwnRoute['subject']>>
 
 /** The request that is bound for the upstream, as the route rules see it. */
-export function subjectOf({ rules }: GatewayState, method: string, url: string, headers: RequestHeaders): Subject {
+export function subjectOf(
+  { rules }: GatewayState,
+  method: string,
+  url: string,
+  headers: RequestHeaders
+): Subject {
   const methods = methodsOf(method, url, headers)
   const path = withoutQuery(url)
   try {

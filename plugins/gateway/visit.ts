@@ -15,7 +15,10 @@ class Visit {
   readonly #startedAt: number
   #isSettled = false
 
-  constructor(private readonly generations: Generations, private readonly metrics: Metrics | undefined) {
+  constructor(
+    private readonly generations: Generations,
+    private readonly metrics: Metrics | undefined
+  ) {
     this.state = generations.hold()
     this.#startedAt = metrics === undefined ? 0 : performance.now()
   }
@@ -24,7 +27,10 @@ class Visit {
   settle(response: ServerResponse): void {
     if (this.#isSettled) return
     this.#isSettled = true
-    this.metrics?.onResponse(response.headersSent ? response.statusCode : undefined, performance.now() - this.#startedAt)
+    this.metrics?.onResponse(
+      response.headersSent ? response.statusCode : undefined,
+      performance.now() - this.#startedAt
+    )
     this.generations.release(this.state)
   }
 }
@@ -34,19 +40,27 @@ export function visitOf(request: FastifyRequest): Visit {
 }
 
 /** The gateway's first hook. The decision follows in the same turn, and so under the same state. */
-export function trackVisits(app: FastifyInstance, connections: Connections, generations: Generations, metrics?: Metrics): void {
+export function trackVisits(
+  app: FastifyInstance,
+  connections: Connections,
+  generations: Generations,
+  metrics?: Metrics
+): void {
   app.decorateRequest(VISIT, null)
   app.addHook('onRequest', (request, { raw: response }, done) => {
     const { raw } = request
     // The router has been shown a stand-in.
     raw.url = request.originalUrl
     connections.whenCurrent(response, () => {
-      const visit = (request as unknown as Holder)[VISIT] = new Visit(generations, metrics)
+      const visit = ((request as unknown as Holder)[VISIT] = new Visit(generations, metrics))
       response.on('close', () => {
         visit.settle(response)
         // The rest of an unwanted body is read, so that the client gets to see its answer, but not for ever.
         if (raw.complete === false && !raw.socket.destroyed) {
-          setTimeout(() => raw.complete || raw.socket.destroy(), visit.state.timeouts.headers).unref()
+          setTimeout(
+            () => raw.complete || raw.socket.destroy(),
+            visit.state.timeouts.headers
+          ).unref()
         }
       })
       done()

@@ -11,7 +11,9 @@ type Holder = Record<typeof SHOWN, unknown>
 const PINNED: PropertyDescriptor = {
   enumerable: true,
   configurable: true,
-  get(this: Holder): unknown { return this[SHOWN] },
+  get(this: Holder): unknown {
+    return this[SHOWN]
+  },
   set(): void {}
 }
 
@@ -22,7 +24,7 @@ export function pinUser(request: FastifyRequest, name: string, user: unknown): v
 }
 
 export function showUser(request: FastifyRequest, user: unknown): void {
-  (request as unknown as Holder)[SHOWN] = user
+  ;(request as unknown as Holder)[SHOWN] = user
 }
 
 /** The caller's cookies would have the handler serve the caller's session under the target's name. */
@@ -38,5 +40,6 @@ export function hideCookies(request: FastifyRequest): void {
   }
   delete (raw as Partial<typeof raw>).headersDistinct?.cookie
   // A hook that assigned `request.headers` has left a copy.
-  if (request.headers.cookie !== undefined) request.headers = { ...request.headers, cookie: undefined }
+  if (request.headers.cookie !== undefined)
+    request.headers = { ...request.headers, cookie: undefined }
 }

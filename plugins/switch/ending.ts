@@ -10,7 +10,10 @@ const timedOut = new WeakSet<FastifyRequest>()
 // A host's own time-out hook answers with one of these, and nothing else tells us that the handler is not done.
 const TIME_OUT_STATUSES = [408, 503, 504]
 
-export function noteError(request: FastifyRequest, error: { readonly code?: string } | null | undefined): void {
+export function noteError(
+  request: FastifyRequest,
+  error: { readonly code?: string } | null | undefined
+): void {
   if (error?.code === 'FST_ERR_HANDLER_TIMEOUT') timedOut.add(request)
 }
 
@@ -20,12 +23,22 @@ export function isGone(request: FastifyRequest, reply: FastifyReply): boolean {
 }
 
 /** Calls back once, and ahead of any `onResponse` hook. Those hooks miss aborts, or run while the handler does. */
-export function onEnd(request: FastifyRequest, { raw }: FastifyReply, callback: (ending: Ending) => void): void {
+export function onEnd(
+  request: FastifyRequest,
+  { raw }: FastifyReply,
+  callback: (ending: Ending) => void
+): void {
   let called = false
   const end = (sent: boolean): void => {
     if (called) return
     called = true
-    callback(!sent ? 'aborted' : timedOut.has(request) || TIME_OUT_STATUSES.includes(raw.statusCode) ? 'timed out' : 'completed')
+    callback(
+      !sent
+        ? 'aborted'
+        : timedOut.has(request) || TIME_OUT_STATUSES.includes(raw.statusCode)
+          ? 'timed out'
+          : 'completed'
+    )
   }
   // HTTP/2 emits `finish` for a stream that was reset, too.
   raw.prependListener('finish', () => end(raw.writableEnded && !streamOf(raw)?.rstCode))

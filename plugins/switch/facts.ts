@@ -6,7 +6,12 @@ import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import type { OwnRoute, Site } from './site.js'
 
-export function describeRequest(request: FastifyRequest, site: Site, access: readonly Access[], own?: OwnRoute): RequestFacts {
+export function describeRequest(
+  request: FastifyRequest,
+  site: Site,
+  access: readonly Access[],
+  own?: OwnRoute
+): RequestFacts {
   const { raw, url } = request
   // A copy where there are cookies, since a switch takes those out of the request's own headers.
   const headers = request.headers.cookie === undefined ? request.headers : { ...request.headers }

@@ -1,4 +1,9 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify'
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  HookHandlerDoneFunction
+} from 'fastify'
 import type { Trail } from '../../src/audit/record.js'
 import { withWayOut } from '../../src/browser/way-out.js'
 import type { Engine } from '../../src/engine.js'
@@ -33,7 +38,11 @@ interface RouteState {
 type Writable = Record<string | symbol, unknown>
 
 /** Puts the decision in front of every route in this scope, and carries it out. */
-export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decoratorName, toUser }: HookSettings): void {
+export function addSwitchHook(
+  app: FastifyInstance,
+  site: Site,
+  { hook, decoratorName, toUser }: HookSettings
+): void {
   const routes = new WeakMap<object, RouteState>()
 
   // On first use, not in `onRoute`, which misses 404s and routes that were added before us.
@@ -47,12 +56,21 @@ export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decorato
     return route
   }
 
-  function switchOnce(request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction): void {
+  function switchOnce(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    done: HookHandlerDoneFunction
+  ): void {
     const { engine } = site
     const started = performance.now()
     const route = routeOf(request)
-    const facts = (request as unknown as Writable)[FACTS] = describeRequest(request, site, route.access, route.own)
-    const trail = (request as unknown as Writable)[TRAIL] = startTrail(facts)
+    const facts = ((request as unknown as Writable)[FACTS] = describeRequest(
+      request,
+      site,
+      route.access,
+      route.own
+    ))
+    const trail = ((request as unknown as Writable)[TRAIL] = startTrail(facts))
     if (route.own?.open === true && !asksToSwitch(engine.impersonation, facts)) return done()
     const carryOut = (answer: Decision | SwitchOnceError): void => {
       if (answer instanceof SwitchOnceError) {
@@ -62,15 +80,17 @@ export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decorato
       const { identity, denial } = answer
       if (identity?.switched === true) {
         // The client may have left, or timed out, while we waited. Nothing runs for it then.
-        if (reply.sent || isGone(request, reply)) return finish(engine, trail, started, reply, 'aborted')
+        if (reply.sent || isGone(request, reply))
+          return finish(engine, trail, started, reply, 'aborted')
         warnOfEarlierGuard(request, route)
         swap(reply, identity, engine, trail, started)
       } else {
         sealHeaders(reply.raw, engine.impersonation)
       }
       try {
-        (request as unknown as Writable).switchOnce = identity
-        if (identity !== null && decoratorName !== undefined) pinUser(request, decoratorName, toUser(identity.user))
+        ;(request as unknown as Writable).switchOnce = identity
+        if (identity !== null && decoratorName !== undefined)
+          pinUser(request, decoratorName, toUser(identity.user))
       } catch (error) {
         return done(error as Error)
       }
@@ -81,7 +101,13 @@ export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decorato
     else carryOut(answer)
   }
 
-  function swap(reply: FastifyReply, identity: Identity, engine: Engine, trail: Trail, started: number): void {
+  function swap(
+    reply: FastifyReply,
+    identity: Identity,
+    engine: Engine,
+    trail: Trail,
+    started: number
+  ): void {
     const { request } = reply
     sealHeaders(reply.raw, engine.impersonation).switchedTo = identity.user.username
     if (!engine.impersonation.allowCookies) hideCookies(request)
@@ -97,7 +123,12 @@ export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decorato
   }
 
   function warnOfEarlierGuard(request: FastifyRequest, route: RouteState): void {
-    if (route.warned || decoratorName === undefined || ((request as unknown as Writable)[decoratorName] ?? null) === null) return
+    if (
+      route.warned ||
+      decoratorName === undefined ||
+      ((request as unknown as Writable)[decoratorName] ?? null) === null
+    )
+      return
     route.warned = true
     request.log.warn(
       { route: route.access[0]?.rule },
@@ -122,7 +153,19 @@ export function addSwitchHook(app: FastifyInstance, site: Site, { hook, decorato
   })
 }
 
-function finish(engine: Engine, trail: Trail, started: number, reply: FastifyReply, ending: Ending): void {
+function finish(
+  engine: Engine,
+  trail: Trail,
+  started: number,
+  reply: FastifyReply,
+  ending: Ending
+): void {
   const durationMs = Math.round((performance.now() - started) * 10) / 10
-  engine.audit.note('switch.finished', trail, ending === 'aborted' ? { aborted: true, durationMs } : { status: reply.raw.statusCode, durationMs })
+  engine.audit.note(
+    'switch.finished',
+    trail,
+    ending === 'aborted'
+      ? { aborted: true, durationMs }
+      : { status: reply.raw.statusCode, durationMs }
+  )
 }

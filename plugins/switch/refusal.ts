@@ -6,12 +6,22 @@ import { ERROR_HEADER } from '../../src/identity/headers.js'
 import { asksByCookie, type RequestFacts } from '../../src/policy/request.js'
 
 /** Set on the reply, not the error, so that they survive whatever the host's error handler sends. */
-export function addErrorHeaders(reply: FastifyReply, error: SwitchOnceError, { authentication }: Engine): void {
+export function addErrorHeaders(
+  reply: FastifyReply,
+  error: SwitchOnceError,
+  { authentication }: Engine
+): void {
   void reply.header(ERROR_HEADER, error.code).header('cache-control', 'no-store')
-  if (error.statusCode === 401) void reply.header('www-authenticate', error.challenge ?? authentication.challenge)
+  if (error.statusCode === 401)
+    void reply.header('www-authenticate', error.challenge ?? authentication.challenge)
 }
 
-export function clearDeadCookie(reply: FastifyReply, error: SwitchOnceError, engine: Engine, facts: RequestFacts): void {
+export function clearDeadCookie(
+  reply: FastifyReply,
+  error: SwitchOnceError,
+  engine: Engine,
+  facts: RequestFacts
+): void {
   const { impersonation } = engine
   if (endsCookie(error) && asksByCookie(impersonation, facts)) {
     void reply.header('set-cookie', impersonation.browser!.clear(facts.secure))

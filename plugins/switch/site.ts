@@ -21,7 +21,9 @@ export interface OwnRoute {
   /** Anyone reaches it who asks for no switch, a disabled caller too. Its handler serves no data, or asks for a decision. */
   readonly open?: boolean
   /** For a route that stands for some other request, as the proxy's and forward auth's do. */
-  readonly subject?: (request: FastifyRequest) => Pick<RequestFacts, 'methods' | 'url' | 'path' | 'route'>
+  readonly subject?: (
+    request: FastifyRequest
+  ) => Pick<RequestFacts, 'methods' | 'url' | 'path' | 'route'>
 }
 
 export const OWN_ROUTE = Symbol('switch-once own route')

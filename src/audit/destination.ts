@@ -18,9 +18,14 @@ export class Destination {
 
   constructor(file: string | undefined) {
     // Touching process.stdout makes a pipe non-blocking, so a reader that has stalled cannot hold a thread.
-    this.#fd = file === undefined
-      ? process.stdout.fd ?? STDOUT
-      : openSync(file, constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK, 0o600)
+    this.#fd =
+      file === undefined
+        ? (process.stdout.fd ?? STDOUT)
+        : openSync(
+            file,
+            constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK,
+            0o600
+          )
     this.#isFile = fstatSync(this.#fd).isFile()
     this.#endsMidLine = file !== undefined && this.#isFile && endsMidLine(file)
   }
@@ -32,7 +37,8 @@ export class Destination {
     for (let offset = 0; offset < bytes.length;) {
       if (this.#closed) throw new Error('the audit log is closed')
       try {
-        offset += (await writeBytes(this.#fd, bytes, offset, this.#nextCut(bytes, offset) - offset)).bytesWritten
+        offset += (await writeBytes(this.#fd, bytes, offset, this.#nextCut(bytes, offset) - offset))
+          .bytesWritten
         this.#endsMidLine = bytes[offset - 1] !== NEWLINE
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error

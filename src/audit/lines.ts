@@ -14,7 +14,8 @@ type Bytes = AsyncIterable<Buffer>
 export async function* readLines(file: string): AsyncGenerator<string[]> {
   let [start, bytes] = await peek(file === STANDARD_INPUT ? process.stdin : createReadStream(file))
   // The pipeline hands its errors to whoever reads its last stream.
-  if (start[0] === 0x1f && start[1] === 0x8b) [start, bytes] = await peek(pipeline(bytes, createGunzip(), () => {}))
+  if (start[0] === 0x1f && start[1] === 0x8b)
+    [start, bytes] = await peek(pipeline(bytes, createGunzip(), () => {}))
   // A log that was truncated under its writer starts with zeros. Decoding is not fatal, since a tear can split a character.
   const decoder = new TextDecoder(start[0] === 0 && start[1] === 0 ? 'utf-8' : encodingOf(start))
   let unended = ''

@@ -8,7 +8,10 @@ import { Destination } from './destination.js'
 import type { AuditDetails, AuditEvent, AuditRecord, Trail } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
-export const AuditSchema = Section({ file: Type.Optional(FilePath), timeout: Type.Optional(Timeout) })
+export const AuditSchema = Section({
+  file: Type.Optional(FilePath),
+  timeout: Type.Optional(Timeout)
+})
 
 const DEFAULT_TIMEOUT = 2
 // Anyone can cause a refusal, and a line that is too long for one write to a shared pipe could tear another's.
@@ -17,13 +20,20 @@ const MAX_REFUSED_PATH_LENGTH = 512
 export type AuditListener<Event extends AuditEvent> = (record: AuditRecord<Event>) => unknown
 
 /** One millisecond, formatted once for all the records that share it. */
-interface Clock { readonly now: number, readonly time: string, readonly json: string }
+interface Clock {
+  readonly now: number
+  readonly time: string
+  readonly json: string
+}
 
 /** The audit log and its listeners. It outlives a reload of the configuration. */
 export class AuditLog {
   #writer: BatchWriter | undefined
   #clock = clockAt(0)
-  readonly #pino = pino({ base: null, timestamp: () => this.#clock.json }, { write: (line) => this.#writer?.append(line) })
+  readonly #pino = pino(
+    { base: null, timestamp: () => this.#clock.json },
+    { write: (line) => this.#writer?.append(line) }
+  )
   readonly #loggers: Partial<Record<AuditEvent, Logger>> = {}
   readonly #listeners = new Map<AuditEvent, Set<AuditListener<never>>>()
 
@@ -55,7 +65,10 @@ export class AuditLog {
   }
 
   /** As `commit`, for a change that listeners should be able to see. The returned function tells them. */
-  async commitUnannounced(event: 'user.disabled' | 'user.enabled', trail: Trail): Promise<() => void> {
+  async commitUnannounced(
+    event: 'user.disabled' | 'user.enabled',
+    trail: Trail
+  ): Promise<() => void> {
     const tell = this.#append(event, trail)
     await this.#written()
     return () => tell?.()
@@ -65,7 +78,9 @@ export class AuditLog {
   on<Event extends AuditEvent>(event: Event, listener: AuditListener<Event>): () => void {
     const listeners = this.#listeners.get(event) ?? new Set()
     this.#listeners.set(event, listeners.add(listener))
-    return () => { listeners.delete(listener) }
+    return () => {
+      listeners.delete(listener)
+    }
   }
 
   /** Throws while the last write has failed. */
@@ -83,7 +98,7 @@ export class AuditLog {
   #append(event: AuditEvent, fields: Trail): (() => void) | undefined {
     const now = this.context.now()
     if (now !== this.#clock.now) this.#clock = clockAt(now)
-    const logger = this.#loggers[event] ??= this.#pino.child({ event })
+    const logger = (this.#loggers[event] ??= this.#pino.child({ event }))
     logger.info(fields)
     if (!this.#listeners.has(event)) return undefined
     const record = { time: this.#clock.time, event, ...fields } as AuditRecord
@@ -97,8 +112,10 @@ export class AuditLog {
   /** A listener's failure is its own: it cannot undo or break the request. */
   #tell(record: AuditRecord): void {
     for (const listener of this.#listeners.get(record.event) ?? []) {
-      new Promise((resolve) => resolve(listener(Object.freeze(record) as never)))
-        .catch((error: unknown) => this.context.log.error({ err: error, event: record.event }, 'an audit listener failed'))
+      new Promise((resolve) => resolve(listener(Object.freeze(record) as never))).catch(
+        (error: unknown) =>
+          this.context.log.error({ err: error, event: record.event }, 'an audit listener failed')
+      )
     }
   }
 }

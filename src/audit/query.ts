@@ -16,7 +16,12 @@ export interface Filters {
 const UNIT_MS = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 
 /** The requests that pass the filters, a batch at a time. */
-export async function* findRows(files: readonly string[], filters: Filters, now: number, tally: Tally): AsyncGenerator<Row[]> {
+export async function* findRows(
+  files: readonly string[],
+  filters: Filters,
+  now: number,
+  tally: Tally
+): AsyncGenerator<Row[]> {
   const since = parseMoment(filters.since, '--since', now) ?? -Infinity
   const until = parseMoment(filters.until, '--until', now) ?? Infinity
   if (until <= since) throw new InputError('--until: must be later than --since')
@@ -37,9 +42,13 @@ export async function* findRows(files: readonly string[], filters: Filters, now:
   tally.givenUp = joiner.givenUp
 }
 
-function nameFilter(users: readonly string[] | undefined, flag: string): (name: string | null) => boolean {
+function nameFilter(
+  users: readonly string[] | undefined,
+  flag: string
+): (name: string | null) => boolean {
   if (users === undefined) return () => true
-  if (users.includes('')) throw new InputError(`${flag}: is empty. Name a user, or leave the flag out`)
+  if (users.includes(''))
+    throw new InputError(`${flag}: is empty. Name a user, or leave the flag out`)
   const selector = compileSelector({ users })
   return (name) => name !== null && selectsName(selector, name)
 }
@@ -52,6 +61,8 @@ function parseMoment(text: string | undefined, flag: string, now: number): numbe
   try {
     return parseTime(text.includes('T') ? text : `${text}T00:00Z`, [flag])
   } catch {
-    throw new InputError(`${flag}: expected a day (2026-03-01), a time with its zone (2026-03-01T09:30Z) or a span (90s, 15m, 24h, 7d)`)
+    throw new InputError(
+      `${flag}: expected a day (2026-03-01), a time with its zone (2026-03-01T09:30Z) or a span (90s, 15m, 24h, 7d)`
+    )
   }
 }

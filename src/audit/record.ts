@@ -24,8 +24,8 @@ export interface Trail {
 /** What each event adds to the trail. */
 export interface AuditDetails {
   'switch.granted': object
-  'switch.finished': { status: number, durationMs: number } | { aborted: true, durationMs: number }
-  'switch.refused': { code: ErrorCode, check?: string | undefined }
+  'switch.finished': { status: number; durationMs: number } | { aborted: true; durationMs: number }
+  'switch.refused': { code: ErrorCode; check?: string | undefined }
   'user.disabled': object
   'user.enabled': object
 }
@@ -34,5 +34,5 @@ export type AuditEvent = keyof AuditDetails
 
 /** One line of the audit log, which is also what a listener receives. `time` is ISO 8601, in UTC. */
 export type AuditRecord<Event extends AuditEvent = AuditEvent> = {
-  [Name in Event]: Readonly<{ event: Name, time: string } & Trail & AuditDetails[Name]>
+  [Name in Event]: Readonly<{ event: Name; time: string } & Trail & AuditDetails[Name]>
 }[Event]

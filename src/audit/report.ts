@@ -41,12 +41,24 @@ export async function writeReport(
   return summarize(rows, tally)
 }
 
-function summarize(rows: number, { records, skipped, firstSkipped, firstGarbled, givenUp, failures }: Tally): Summary {
+function summarize(
+  rows: number,
+  { records, skipped, firstSkipped, firstGarbled, givenUp, failures }: Tally
+): Summary {
   const notes = [...failures]
   const isForeign = records === 0 && skipped > 0
-  if (skipped > 0) notes.push(`skipped ${skipped} torn or foreign ${skipped === 1 ? 'line' : 'lines'}, the first at ${firstSkipped}`)
-  if (firstGarbled !== undefined) notes.push(`${firstGarbled}: seems not to be UTF-8, so a name may be misread. Use the log as it was written`)
-  if (givenUp > 0) notes.push(`too many requests were open at once: ${givenUp} were taken as unfinished, and have a second row if they did end`)
+  if (skipped > 0)
+    notes.push(
+      `skipped ${skipped} torn or foreign ${skipped === 1 ? 'line' : 'lines'}, the first at ${firstSkipped}`
+    )
+  if (firstGarbled !== undefined)
+    notes.push(
+      `${firstGarbled}: seems not to be UTF-8, so a name may be misread. Use the log as it was written`
+    )
+  if (givenUp > 0)
+    notes.push(
+      `too many requests were open at once: ${givenUp} were taken as unfinished, and have a second row if they did end`
+    )
   if (isForeign) notes.push('found no audit record. Check that this is the audit log')
   else if (rows === 0) notes.push('no request matches')
   return { rows, notes, conclusive: failures.length === 0 && !isForeign }
@@ -61,16 +73,34 @@ function tableFormatter(): (rows: readonly Row[]) => string {
   let widths: number[] | undefined
   return (rows) => {
     const lines = [...(widths === undefined ? [HEADINGS] : []), ...rows.map(cellsOf)]
-    const fitted = widths = HEADINGS.map((_heading, column) =>
-      lines.reduce((widest, cells) => Math.max(widest, Math.min(cells[column]!.length, MAX_COLUMN_WIDTH)), widths?.[column] ?? 0))
-    return lines.map((cells) => `${cells.map((cell, column) => cell.padEnd(fitted[column]!)).join('  ').trimEnd()}\n`).join('')
+    const fitted = (widths = HEADINGS.map((_heading, column) =>
+      lines.reduce(
+        (widest, cells) => Math.max(widest, Math.min(cells[column]!.length, MAX_COLUMN_WIDTH)),
+        widths?.[column] ?? 0
+      )
+    ))
+    return lines
+      .map(
+        (cells) =>
+          `${cells
+            .map((cell, column) => cell.padEnd(fitted[column]!))
+            .join('  ')
+            .trimEnd()}\n`
+      )
+      .join('')
   }
 }
 
 function cellsOf(row: Row): string[] {
-  const result = row.outcome === 'refused' ? row.code?.replace(/^SWITCH_ONCE_/, '') : row.status?.toString()
-  const method = row.methodOverrides === undefined ? row.method : [row.method, ...row.methodOverrides].join('+')
-  return [row.time, ...[row.caller, row.target, result ?? row.outcome, method, row.path].map(word), printable(row.reason ?? '')]
+  const result =
+    row.outcome === 'refused' ? row.code?.replace(/^SWITCH_ONCE_/, '') : row.status?.toString()
+  const method =
+    row.methodOverrides === undefined ? row.method : [row.method, ...row.methodOverrides].join('+')
+  return [
+    row.time,
+    ...[row.caller, row.target, result ?? row.outcome, method, row.path].map(word),
+    printable(row.reason ?? '')
+  ]
 }
 
 /** Anyone can send a target's name, so one with spaces is quoted: it must not pass for the columns after it. */

@@ -30,14 +30,23 @@ export class RowJoiner {
   add(read: ReadRecord): Row[] {
     const { record } = read
     // Fastify's ids start again with each process, and a client may choose its own, so the id alone names no request.
-    const key = JSON.stringify([record.requestId, record.caller, record.target, record.method, record.path, record.ip])
+    const key = JSON.stringify([
+      record.requestId,
+      record.caller,
+      record.target,
+      record.method,
+      record.path,
+      record.ip
+    ])
     const granted = this.#open.get(key)?.at(-1)?.record
     switch (record.event) {
       case 'switch.granted':
         return this.#hold(key, read)
       case 'switch.finished': {
         if (granted !== undefined) this.#release(key)
-        const time = granted?.time ?? new Date(Date.parse(record.time) - (record.durationMs ?? 0)).toISOString()
+        const time =
+          granted?.time ??
+          new Date(Date.parse(record.time) - (record.durationMs ?? 0)).toISOString()
         return [rowOf(record, 'aborted' in record ? 'aborted' : 'finished', time)]
       }
       case 'switch.refused':
@@ -81,12 +90,39 @@ export class RowJoiner {
 
 /** When the log stalls, the switch is refused, and both of its lines may still arrive. */
 function refusesLateGrant(refused: AuditRecord<'switch.refused'>, granted: AuditRecord): boolean {
-  return refused.code === 'SWITCH_ONCE_UNAVAILABLE' && Math.abs(Date.parse(refused.time) - Date.parse(granted.time)) < LATE_GRANT_MS
+  return (
+    refused.code === 'SWITCH_ONCE_UNAVAILABLE' &&
+    Math.abs(Date.parse(refused.time) - Date.parse(granted.time)) < LATE_GRANT_MS
+  )
 }
 
 function rowOf(record: AuditRecord, outcome: Row['outcome'], time = record.time): Row {
-  const { requestId, caller, target, method, methodOverrides, path, ip, authMethod, reason, grant, attributes } = record
+  const {
+    requestId,
+    caller,
+    target,
+    method,
+    methodOverrides,
+    path,
+    ip,
+    authMethod,
+    reason,
+    grant,
+    attributes
+  } = record
   const { status, durationMs, code, check } = record as Ending
-  const trail = { requestId, caller, target, method, methodOverrides, path, ip, authMethod, reason, grant, attributes }
+  const trail = {
+    requestId,
+    caller,
+    target,
+    method,
+    methodOverrides,
+    path,
+    ip,
+    authMethod,
+    reason,
+    grant,
+    attributes
+  }
   return { time, outcome, ...trail, status, durationMs, code, check }
 }

@@ -46,7 +46,9 @@ export class BatchWriter {
   ) {}
 
   /** Why the last write failed or has not ended, if that is so. */
-  get failure(): unknown { return this.#failure }
+  get failure(): unknown {
+    return this.#failure
+  }
 
   append(line: string): void {
     this.#overflowed = this.#queued.text.length > MAX_QUEUED_CHARACTERS
@@ -61,14 +63,20 @@ export class BatchWriter {
 
   /** Resolves when the line that was just appended is with the operating system. Rejects with UNAVAILABLE. */
   written(): Promise<void> {
-    if (this.#stalled || this.#overflowed) return Promise.reject(unwritable(new Error('its destination is not keeping up')))
+    if (this.#stalled || this.#overflowed)
+      return Promise.reject(unwritable(new Error('its destination is not keeping up')))
     return this.#queued.written
   }
 
   /** Writes what is queued, within the time-out. */
   async close(): Promise<void> {
     let timer: NodeJS.Timeout | undefined
-    await Promise.race([this.#draining, new Promise((resolve) => { timer = setTimeout(resolve, this.timeoutMs) })])
+    await Promise.race([
+      this.#draining,
+      new Promise((resolve) => {
+        timer = setTimeout(resolve, this.timeoutMs)
+      })
+    ])
     clearTimeout(timer)
     this.destination.abandon()
     // Not before the last write has ended: the descriptor's number could be some other file's by then.
@@ -95,7 +103,8 @@ export class BatchWriter {
     try {
       await this.destination.write(batch.text)
       batch.resolve()
-      if (this.#failure !== undefined || this.#lost > 0) this.log.warn({ lostRecords: this.#lost }, 'the audit log is written again')
+      if (this.#failure !== undefined || this.#lost > 0)
+        this.log.warn({ lostRecords: this.#lost }, 'the audit log is written again')
       this.#failure = undefined
       this.#lost = 0
     } catch (error) {
@@ -114,7 +123,8 @@ export class BatchWriter {
   }
 
   #fail(error: unknown, batch: Batch): void {
-    if (this.#failure === undefined) this.log.error({ err: error }, 'cannot write the audit log, so switches are refused')
+    if (this.#failure === undefined)
+      this.log.error({ err: error }, 'cannot write the audit log, so switches are refused')
     this.#failure = error
     batch.reject(error)
   }

@@ -31,12 +31,22 @@ export interface Presented {
 }
 
 /** Accepts (a credential), says "not mine" (undefined) or rejects (throws). Only "not mine" falls through. */
-export type Authenticator = (request: Presented, now: number) => MaybePromise<Credential | undefined>
+export type Authenticator = (
+  request: Presented,
+  now: number
+) => MaybePromise<Credential | undefined>
 
 export function rejected(message: string, challenge?: string): SwitchOnceError {
-  return new SwitchOnceError('UNAUTHENTICATED', message, challenge === undefined ? {} : { challenge })
+  return new SwitchOnceError(
+    'UNAUTHENTICATED',
+    message,
+    challenge === undefined ? {} : { challenge }
+  )
 }
 
 export function badToken(problem: string): SwitchOnceError {
-  return rejected(`The token ${problem}. Get a new one from your issuer.`, 'Bearer error="invalid_token"')
+  return rejected(
+    `The token ${problem}. Get a new one from your issuer.`,
+    'Bearer error="invalid_token"'
+  )
 }

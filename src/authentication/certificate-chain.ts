@@ -31,9 +31,12 @@ export function readAuthorities(pem: string, key: KeyPath): X509Certificate[] {
   if (blocks.length === 0) throw new OptionError(key, 'has no "-----BEGIN CERTIFICATE-----" block')
   return blocks.map((der, index) => {
     const authority = parseCertificate(der)
-    const problem = authority === undefined
-      ? 'is damaged or cut short'
-      : authority.ca ? problemWith(authority, 1, false) : "is not a CA's: it lacks basicConstraints CA:TRUE, or keyCertSign"
+    const problem =
+      authority === undefined
+        ? 'is damaged or cut short'
+        : authority.ca
+          ? problemWith(authority, 1, false)
+          : "is not a CA's: it lacks basicConstraints CA:TRUE, or keyCertSign"
     if (problem !== undefined) throw new OptionError(key, `certificate ${index + 1} ${problem}`)
     return authority!
   })
@@ -50,22 +53,42 @@ export function parseCertificate(der: Buffer): X509Certificate | undefined {
 }
 
 /** Throws unless `leaf` is good for a client now. Returns the time until which it stays so. */
-export function verifyChain(leaf: X509Certificate, intermediates: readonly X509Certificate[], trust: Trust, now: number): number {
-  const chain = buildChain(leaf, descendants(intermediates, trust.authorities), trust.authorities, now)
+export function verifyChain(
+  leaf: X509Certificate,
+  intermediates: readonly X509Certificate[],
+  trust: Trust,
+  now: number
+): number {
+  const chain = buildChain(
+    leaf,
+    descendants(intermediates, trust.authorities),
+    trust.authorities,
+    now
+  )
   if (leaf.ca) throw untrusted("it is a CA's own")
-  return Math.min(...chain.map((certificate, depth) => {
-    const issuer = chain[depth + 1]
-    const problem = isCurrent(certificate, now) ? problemWith(certificate, depth, issuer !== undefined) : 'has expired or is not valid yet'
-    if (problem !== undefined) throw untrusted(`${depth === 0 ? 'it' : 'its CA'} ${problem}`)
-    const clearedUntil = issuer && trust.checkRevocation?.(certificate, issuer, now)
-    return Math.min(Date.parse(certificate.validTo), clearedUntil ?? Infinity)
-  }))
+  return Math.min(
+    ...chain.map((certificate, depth) => {
+      const issuer = chain[depth + 1]
+      const problem = isCurrent(certificate, now)
+        ? problemWith(certificate, depth, issuer !== undefined)
+        : 'has expired or is not valid yet'
+      if (problem !== undefined) throw untrusted(`${depth === 0 ? 'it' : 'its CA'} ${problem}`)
+      const clearedUntil = issuer && trust.checkRevocation?.(certificate, issuer, now)
+      return Math.min(Date.parse(certificate.validTo), clearedUntil ?? Infinity)
+    })
+  )
 }
 
 /** Those that stem from a CA of ours. No other's key is ever used, since a key can be made to be slow. */
-function descendants(intermediates: readonly X509Certificate[], authorities: readonly X509Certificate[]): X509Certificate[] {
+function descendants(
+  intermediates: readonly X509Certificate[],
+  authorities: readonly X509Certificate[]
+): X509Certificate[] {
   const known = [...authorities]
-  for (const issuer of known) known.push(...intermediates.filter((other) => !known.includes(other) && hasIssued(issuer, other)))
+  for (const issuer of known)
+    known.push(
+      ...intermediates.filter((other) => !known.includes(other) && hasIssued(issuer, other))
+    )
   return known.slice(authorities.length)
 }
 
@@ -78,11 +101,17 @@ function buildChain(
 ): X509Certificate[] {
   const chain = [leaf]
   const issuerAmong = (candidates: readonly X509Certificate[]): X509Certificate | undefined => {
-    const issuers = candidates.filter((candidate) => !chain.includes(candidate) && hasIssued(candidate, chain.at(-1)!))
+    const issuers = candidates.filter(
+      (candidate) => !chain.includes(candidate) && hasIssued(candidate, chain.at(-1)!)
+    )
     // A renewed CA may be listed beside its expired self.
     return issuers.find((issuer) => isCurrent(issuer, now)) ?? issuers[0]
   }
-  for (let ours = false; chain.length <= MAX_CHAIN_LENGTH; ours = authorities.includes(chain.at(-1)!)) {
+  for (
+    let ours = false;
+    chain.length <= MAX_CHAIN_LENGTH;
+    ours = authorities.includes(chain.at(-1)!)
+  ) {
     const top = chain.at(-1)!
     if (ours && top.checkIssued(top)) return chain
     const issuer = issuerAmong(authorities) ?? (ours ? undefined : issuerAmong(intermediates))
@@ -101,14 +130,25 @@ function isCurrent({ validFrom, validTo }: X509Certificate, now: number): boolea
   return Date.parse(validFrom) <= now && now <= Date.parse(validTo)
 }
 
-function problemWith(certificate: X509Certificate, depth: number, hasIssuer: boolean): string | undefined {
+function problemWith(
+  certificate: X509Certificate,
+  depth: number,
+  hasIssuer: boolean
+): string | undefined {
   const signed = readSigned(certificate.raw)
   const extensions = extensionsOf(signed, TAG.extensions)
-  const valueOf = (wanted: string): Buffer | undefined => extensions.find(({ id }) => id === wanted)?.value
+  const valueOf = (wanted: string): Buffer | undefined =>
+    extensions.find(({ id }) => id === wanted)?.value
 
-  if (hasIssuer && signed.digest === undefined) return 'is signed with a weak or unsupported algorithm'
-  if ((certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < MIN_RSA_BITS) return 'has too short a key'
-  if (extensions.some(({ id, critical }) => id === NAME_CONSTRAINTS || (critical && !UNDERSTOOD.includes(id)))) {
+  if (hasIssuer && signed.digest === undefined)
+    return 'is signed with a weak or unsupported algorithm'
+  if ((certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < MIN_RSA_BITS)
+    return 'has too short a key'
+  if (
+    extensions.some(
+      ({ id, critical }) => id === NAME_CONSTRAINTS || (critical && !UNDERSTOOD.includes(id))
+    )
+  ) {
     return 'has name constraints, or another restriction that cannot be checked here'
   }
   // Node's `keyUsage` is the extended key usage. A certificate that states no usage may be put to any.
@@ -117,8 +157,14 @@ function problemWith(certificate: X509Certificate, depth: number, hasIssuer: boo
   if (depth === 0) {
     // The first byte of flags follows the tag, the length and the count of unused bits.
     const usage = valueOf(EXTENSION.keyUsage)
-    return usage === undefined || ((usage[3] ?? 0) & DIGITAL_SIGNATURE) !== 0 ? undefined : 'is not meant for signing'
+    return usage === undefined || ((usage[3] ?? 0) & DIGITAL_SIGNATURE) !== 0
+      ? undefined
+      : 'is not meant for signing'
   }
-  const maxCasBelow = membersOf(valueOf(EXTENSION.basicConstraints)!).find(({ tag }) => tag === TAG.integer)
-  return maxCasBelow !== undefined && depth - 1 > parseInt(maxCasBelow.body.toString('hex'), 16) ? 'may not have so many CAs below it' : undefined
+  const maxCasBelow = membersOf(valueOf(EXTENSION.basicConstraints)!).find(
+    ({ tag }) => tag === TAG.integer
+  )
+  return maxCasBelow !== undefined && depth - 1 > parseInt(maxCasBelow.body.toString('hex'), 16)
+    ? 'may not have so many CAs below it'
+    : undefined
 }

@@ -10,9 +10,20 @@ export interface Element {
   readonly raw: Buffer
 }
 
-interface Extension { readonly id: string, readonly critical: boolean, readonly value: Buffer }
+interface Extension {
+  readonly id: string
+  readonly critical: boolean
+  readonly value: Buffer
+}
 
-export const TAG = { boolean: 0x01, integer: 0x02, utcTime: 0x17, sequence: 0x30, crlExtensions: 0xa0, extensions: 0xa3 }
+export const TAG = {
+  boolean: 0x01,
+  integer: 0x02,
+  utcTime: 0x17,
+  sequence: 0x30,
+  crlExtensions: 0xa0,
+  extensions: 0xa3
+}
 
 // By the bytes of the algorithm's object identifier. MD5 and SHA-1 are left out on purpose.
 const DIGESTS: Readonly<Record<string, string | null>> = {
@@ -34,7 +45,11 @@ export function elementsOf(bytes: Buffer): Element[] {
     const bodyStart = start + 2 + (first < 0x80 ? 0 : first - 0x80)
     const end = bodyStart + (first < 0x80 ? first : bytes.readUIntBE(start + 2, first - 0x80))
     if (end > bytes.length) throw new RangeError('it is cut short')
-    elements.push({ tag: bytes[start]!, body: bytes.subarray(bodyStart, end), raw: bytes.subarray(start, end) })
+    elements.push({
+      tag: bytes[start]!,
+      body: bytes.subarray(bodyStart, end),
+      raw: bytes.subarray(start, end)
+    })
     start = end
   }
   return elements
@@ -68,7 +83,11 @@ export function extensionsOf({ fields }: Signed, tag: number): Extension[] {
   const list = fields.find((field) => field.tag === tag)
   return (list === undefined ? [] : membersOf(list.body)).map(({ body }) => {
     const parts = elementsOf(body)
-    return { id: parts[0]!.body.toString('hex'), critical: isTrue(parts[1]), value: parts.at(-1)!.body }
+    return {
+      id: parts[0]!.body.toString('hex'),
+      critical: isTrue(parts[1]),
+      value: parts.at(-1)!.body
+    }
   })
 }
 
@@ -78,5 +97,8 @@ function isTrue(element: Element | undefined): boolean {
 
 /** The contents of each PEM block with this label. */
 export function pemBlocks(text: string, label: string): Buffer[] {
-  return text.split(`-----BEGIN ${label}-----`).slice(1).map((rest) => Buffer.from(rest.split('-', 1)[0]!, 'base64'))
+  return text
+    .split(`-----BEGIN ${label}-----`)
+    .slice(1)
+    .map((rest) => Buffer.from(rest.split('-', 1)[0]!, 'base64'))
 }

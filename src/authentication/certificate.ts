@@ -17,9 +17,15 @@ export const CertificateSchema = Section({
 /** Who is at the other end of a connection. An error is why their certificate is no good. */
 type Peer = Holder | SwitchOnceError | 'proxy' | 'no certificate'
 
-export function certificateAuthenticator(options: Static<typeof CertificateSchema>, { isTrustedProxy }: Context): Authenticator {
+export function certificateAuthenticator(
+  options: Static<typeof CertificateSchema>,
+  { isTrustedProxy }: Context
+): Authenticator {
   if (options.forwarded !== undefined && isTrustedProxy === undefined) {
-    throw new OptionError(['authenticate', 'certificate', 'forwarded'], 'works only in the gateway, which has trustedProxies. Put the gateway in front, or end TLS in this service')
+    throw new OptionError(
+      ['authenticate', 'certificate', 'forwarded'],
+      'works only in the gateway, which has trustedProxies. Put the gateway in front, or end TLS in this service'
+    )
   }
   const forwarded = options.forwarded && compileForwarded(options.forwarded, options)
   // Reading a certificate costs more than all the rest of a decision, so it is done once a connection.
@@ -34,10 +40,12 @@ export function certificateAuthenticator(options: Static<typeof CertificateSchem
 
   return ({ connection, socket, headers }, now) => {
     let peer = peers.get(connection)
-    if (peer === undefined) peers.set(connection, peer = peerAt(socket))
+    if (peer === undefined) peers.set(connection, (peer = peerAt(socket)))
     if (forwarded?.isIn(headers) === true) {
       if (peer === 'proxy') return forwarded.read(headers, now)
-      throw rejected('A forwarded client certificate is accepted only from trustedProxies. Connect through the proxy, or leave the header out.')
+      throw rejected(
+        'A forwarded client certificate is accepted only from trustedProxies. Connect through the proxy, or leave the header out.'
+      )
     }
     // A proxy's own certificate says nothing of the clients whose requests it relays.
     if (peer === 'proxy' || peer === 'no certificate') return undefined
@@ -54,9 +62,13 @@ function readPeer(socket: Partial<TLSSocket>, naming: Naming): Peer {
   // Comes first: a resumed TLS 1.3 connection with no certificate reports `authorized`.
   if (certificate?.raw === undefined) return 'no certificate'
   if (hasRenegotiated(socket)) return untrusted('TLS was renegotiated')
-  if (socket.authorized !== true || socket.authorizationError) return untrusted(String(socket.authorizationError))
+  if (socket.authorized !== true || socket.authorizationError)
+    return untrusted(String(socket.authorizationError))
   try {
-    return { credential: credentialOf(certificate, naming), expiresAt: Date.parse(certificate.valid_to) }
+    return {
+      credential: credentialOf(certificate, naming),
+      expiresAt: Date.parse(certificate.valid_to)
+    }
   } catch (error) {
     if (error instanceof SwitchOnceError) return error
     throw error

@@ -23,8 +23,10 @@ export async function compileAuthentication(
   context: Context
 ): Promise<Authentication> {
   const { jwt, jwtCookie, custom, certificate } = options
-  if ((jwt ?? custom ?? certificate) === undefined) throw new OptionError(['authenticate'], 'needs jwt, certificate or custom')
-  if (jwtCookie !== undefined && jwt === undefined) throw new OptionError(['authenticate', 'jwtCookie'], 'needs jwt')
+  if ((jwt ?? custom ?? certificate) === undefined)
+    throw new OptionError(['authenticate'], 'needs jwt, certificate or custom')
+  if (jwtCookie !== undefined && jwt === undefined)
+    throw new OptionError(['authenticate', 'jwtCookie'], 'needs jwt')
   const issuers = await compileIssuers(jwt ?? [], createVerifier, context)
   const readToken = tokenReader(issuers, context)
 
@@ -36,10 +38,15 @@ export async function compileAuthentication(
   if (jwtCookie !== undefined) chain.push(cookieAuthenticator(jwtCookie, readToken))
   if (certificate !== undefined) chain.push(certificateAuthenticator(certificate, context))
 
-  function askFrom(index: number, request: Presented, now: number): MaybePromise<Credential | undefined> {
+  function askFrom(
+    index: number,
+    request: Presented,
+    now: number
+  ): MaybePromise<Credential | undefined> {
     if (index === chain.length) return undefined
     const answer = chain[index]!(request, now)
-    if (answer instanceof Promise) return answer.then((credential) => credential ?? askFrom(index + 1, request, now))
+    if (answer instanceof Promise)
+      return answer.then((credential) => credential ?? askFrom(index + 1, request, now))
     return answer ?? askFrom(index + 1, request, now)
   }
 
@@ -65,6 +72,8 @@ function refuseRepeatedAuthorization({ rawHeaders }: Presented): undefined {
 /** A mistyped `Bearer` must not quietly run the request as the holder of the certificate. */
 function refuseUnclaimedAuthorization({ headers }: Presented): undefined {
   if (headers.authorization !== undefined) {
-    throw rejected('The Authorization header is of a kind that this service does not accept. A token goes after "Bearer ".')
+    throw rejected(
+      'The Authorization header is of a kind that this service does not accept. A token goes after "Bearer ".'
+    )
   }
 }

@@ -35,12 +35,21 @@ export function customAuthenticator(custom: CustomAuthenticate<never>): Authenti
       const answer = yield* wait(callWithin(HOST_TIMEOUT_MS, () => custom(request as never)))
       if (answer === undefined || answer === null) return undefined
       if (answer !== false && answer !== '') {
-        const login = validate(LoginSchema, typeof answer === 'string' ? { username: answer } : answer, ['authenticate.custom()'])
-        return Object.freeze({ ...login, method: 'custom', caseInsensitive: login.caseInsensitive ?? false })
+        const login = validate(
+          LoginSchema,
+          typeof answer === 'string' ? { username: answer } : answer,
+          ['authenticate.custom()']
+        )
+        return Object.freeze({
+          ...login,
+          method: 'custom',
+          caseInsensitive: login.caseInsensitive ?? false
+        })
       }
     } catch (error) {
       // Login libraries throw a 401 for a wrong password. Any other failure says nothing about the caller.
-      if ((error as { statusCode?: unknown } | null)?.statusCode !== 401) throw unavailable('The login service', error)
+      if ((error as { statusCode?: unknown } | null)?.statusCode !== 401)
+        throw unavailable('The login service', error)
     }
     throw rejected('The credential was not accepted. Log in again.')
   }

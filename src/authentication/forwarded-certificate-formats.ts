@@ -33,7 +33,9 @@ function fromTraefik(value: string): Buffer[] {
 
 function fromRfc9440(value: string): Buffer[] {
   const [leaf, chain] = value.split('\n')
-  return [leaf!, ...chain?.split(',') ?? []].map((item) => fromBase64(/^:(.*):$/.exec(item.trim())?.[1] ?? ''))
+  return [leaf!, ...(chain?.split(',') ?? [])].map((item) =>
+    fromBase64(/^:(.*):$/.exec(item.trim())?.[1] ?? '')
+  )
 }
 
 function fromBase64(text: string): Buffer {
@@ -51,6 +53,7 @@ function fromEnvoy(value: string): Buffer[] {
     .filter(([, key]) => /^(cert|chain)$/i.test(key!))
     .map(([, , quoted, bare]) => fromEscapedPem(quoted ?? bare!))
   // Chain starts with Cert. Anything else was spliced in, through a name in the client's own certificate, say.
-  if (new Set(lists.map(([leaf]) => leaf?.toString('base64'))).size > 1) throw new SyntaxError('several clients')
+  if (new Set(lists.map(([leaf]) => leaf?.toString('base64'))).size > 1)
+    throw new SyntaxError('several clients')
   return lists.sort((a, b) => b.length - a.length)[0] ?? []
 }

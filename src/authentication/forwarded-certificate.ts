@@ -5,7 +5,12 @@ import { MIB, readPem } from '../config/text-file.js'
 import { OneOf, Pem, Section } from '../config/types.js'
 import { headerValue, type RequestHeaders } from '../identity/headers.js'
 import { rejected, type Credential } from './authenticator.js'
-import { MAX_CHAIN_LENGTH, parseCertificate, readAuthorities, verifyChain } from './certificate-chain.js'
+import {
+  MAX_CHAIN_LENGTH,
+  parseCertificate,
+  readAuthorities,
+  verifyChain
+} from './certificate-chain.js'
 import { credentialOf, untrusted, type Holder, type Naming } from './certificate-name.js'
 import { compileRevocation } from './certificate-revocation.js'
 import { FORMATS, type Format } from './forwarded-certificate-formats.js'
@@ -31,10 +36,15 @@ const CACHE_ENTRIES = 2000
 const CACHE_BYTES = 8 * MIB
 
 export const ForwardedSchema = Section({
-  format: OneOf(...Object.keys(FORMATS) as (keyof typeof FORMATS)[]),
+  format: OneOf(...(Object.keys(FORMATS) as (keyof typeof FORMATS)[])),
   ca: Pem,
   crl: Type.Optional(Pem),
-  header: Type.Optional(Type.String({ pattern: '^[A-Za-z0-9-]+$', expected: "a header's name, of letters, digits and hyphens" }))
+  header: Type.Optional(
+    Type.String({
+      pattern: '^[A-Za-z0-9-]+$',
+      expected: "a header's name, of letters, digits and hyphens"
+    })
+  )
 })
 
 const KEY = ['authenticate', 'certificate', 'forwarded']
@@ -45,12 +55,18 @@ interface ForwardedCertificates {
   read(headers: RequestHeaders, now: number): Credential
 }
 
-export function compileForwarded(options: Static<typeof ForwardedSchema>, naming: Naming): ForwardedCertificates {
+export function compileForwarded(
+  options: Static<typeof ForwardedSchema>,
+  naming: Naming
+): ForwardedCertificates {
   const format: Format = FORMATS[options.format]
   const header = options.header?.toLowerCase() ?? format.header
   const trust = {
     authorities: readAuthorities(readPem(options.ca, [...KEY, 'ca']), [...KEY, 'ca']),
-    checkRevocation: options.crl === undefined ? undefined : compileRevocation(readPem(options.crl, [...KEY, 'crl']), [...KEY, 'crl'])
+    checkRevocation:
+      options.crl === undefined
+        ? undefined
+        : compileRevocation(readPem(options.crl, [...KEY, 'crl']), [...KEY, 'crl'])
   }
   const cache = new LRUCache<string, Holder>({
     max: CACHE_ENTRIES,
@@ -61,7 +77,9 @@ export function compileForwarded(options: Static<typeof ForwardedSchema>, naming
   function verify(value: string, now: number): Holder {
     const [leaf, ...intermediates] = certificatesIn(value, format)
     if (leaf === undefined) {
-      throw rejected(`The ${header} header does not hold one client's certificate in the ${options.format} format. Tell the service's operator.`)
+      throw rejected(
+        `The ${header} header does not hold one client's certificate in the ${options.format} format. Tell the service's operator.`
+      )
     }
     const expiresAt = verifyChain(leaf, intermediates, trust, now)
     return { credential: credentialOf(leaf.toLegacyObject(), naming), expiresAt }
@@ -74,7 +92,8 @@ export function compileForwarded(options: Static<typeof ForwardedSchema>, naming
       const chain = format.chainHeader && headerValue(headers, format.chainHeader)
       const value = headerValue(headers, header)! + (chain ? `\n${chain}` : '')
       let holder = cache.get(value)
-      if (holder === undefined || now > holder.expiresAt) cache.set(value, holder = verify(value, now))
+      if (holder === undefined || now > holder.expiresAt)
+        cache.set(value, (holder = verify(value, now)))
       return holder.credential
     }
   }
@@ -82,14 +101,16 @@ export function compileForwarded(options: Static<typeof ForwardedSchema>, naming
 
 /** None, unless all can be read. */
 function certificatesIn(value: string, format: Format): X509Certificate[] {
-  if (value.length > MAX_HEADER_BYTES) throw untrusted(`it is over ${MAX_HEADER_BYTES} bytes, with its chain`)
+  if (value.length > MAX_HEADER_BYTES)
+    throw untrusted(`it is over ${MAX_HEADER_BYTES} bytes, with its chain`)
   let blocks: Buffer[]
   try {
     blocks = format.read(value)
   } catch {
     return []
   }
-  if (blocks.length > MAX_CHAIN_LENGTH) throw untrusted(`its chain is over ${MAX_CHAIN_LENGTH} certificates long`)
+  if (blocks.length > MAX_CHAIN_LENGTH)
+    throw untrusted(`its chain is over ${MAX_CHAIN_LENGTH} certificates long`)
   const certificates = blocks.map(parseCertificate)
   return certificates.every((certificate) => certificate !== undefined) ? certificates : []
 }

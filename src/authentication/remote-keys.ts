@@ -4,7 +4,13 @@ import type { KeyPath } from '../config/input-error.js'
 import type { Context } from '../context.js'
 import { unavailable } from '../errors.js'
 import { keySetFetcher } from './fetch-key-set.js'
-import { algorithmsFor, type CreateVerifier, type Keys, type KeySource, type TokenHeader } from './keys.js'
+import {
+  algorithmsFor,
+  type CreateVerifier,
+  type Keys,
+  type KeySource,
+  type TokenHeader
+} from './keys.js'
 import type { IssuerOptions } from './schema.js'
 
 const DEFAULT_MAX_AGE = 300
@@ -26,7 +32,7 @@ export class RemoteKeys implements KeySource {
   readonly #cooldownMs: number
   #current: KeySet | undefined
   #fetching: Promise<void> | undefined
-  #failure: { readonly cause: unknown, readonly retryAt: number } | undefined
+  #failure: { readonly cause: unknown; readonly retryAt: number } | undefined
   #nextLookForNewKeys = 0
 
   constructor(
@@ -41,7 +47,7 @@ export class RemoteKeys implements KeySource {
 
   async keysFor(header: TokenHeader, now: number): Promise<Keys> {
     const wasFresh = this.#fresh() !== undefined
-    const keys = await this.#select(this.#fresh() ?? await this.#refresh(), header)
+    const keys = await this.#select(this.#fresh() ?? (await this.#refresh()), header)
     if (keys.verifiers.length > 0 || !wasFresh) return keys
     // Anyone can send an unknown `kid`, so they all share one fetch per cooldown.
     if (now >= this.#nextLookForNewKeys) this.#nextLookForNewKeys = now + this.#cooldownMs
@@ -59,7 +65,9 @@ export class RemoteKeys implements KeySource {
 
   async #refresh(): Promise<KeySet> {
     if (this.context.now() >= (this.#failure?.retryAt ?? 0)) {
-      await (this.#fetching ??= this.#fetch().finally(() => { this.#fetching = undefined }))
+      await (this.#fetching ??= this.#fetch().finally(() => {
+        this.#fetching = undefined
+      }))
     }
     if (this.#failure === undefined && this.#current !== undefined) return this.#current
     throw unavailable("The token issuer's key set", this.#failure?.cause)
@@ -74,11 +82,15 @@ export class RemoteKeys implements KeySource {
         if (this.#current !== undefined) this.#current.lease.until = 0
         this.#current = next
       }
-      this.#current.lease.until = this.context.now() + (this.issuer.keyMaxAge ?? DEFAULT_MAX_AGE) * 1000
+      this.#current.lease.until =
+        this.context.now() + (this.issuer.keyMaxAge ?? DEFAULT_MAX_AGE) * 1000
       this.#failure = undefined
     } catch (cause) {
       this.#failure = { cause, retryAt: this.context.now() + this.#cooldownMs }
-      this.context.log.error({ err: cause, issuer: this.issuer.issuer }, "cannot fetch the issuer's keys")
+      this.context.log.error(
+        { err: cause, issuer: this.issuer.issuer },
+        "cannot fetch the issuer's keys"
+      )
     }
   }
 
@@ -96,12 +108,17 @@ export class RemoteKeys implements KeySource {
     try {
       matches.push(await select({ ...header }))
     } catch (error) {
-      if (error instanceof errors.JWKSMultipleMatchingKeys) for await (const match of error) matches.push(match)
+      if (error instanceof errors.JWKSMultipleMatchingKeys)
+        for await (const match of error) matches.push(match)
     }
-    const verifiers = matches.map((match) => KeyObject.from(match)).flatMap((key) => {
-      const algorithms = algorithmsFor(key, this.issuer.algorithms).filter((algorithm) => algorithm === header.alg)
-      return algorithms.length === 0 ? [] : [this.createVerifier(key, algorithms, this.issuer)]
-    })
+    const verifiers = matches
+      .map((match) => KeyObject.from(match))
+      .flatMap((key) => {
+        const algorithms = algorithmsFor(key, this.issuer.algorithms).filter(
+          (algorithm) => algorithm === header.alg
+        )
+        return algorithms.length === 0 ? [] : [this.createVerifier(key, algorithms, this.issuer)]
+      })
     return { verifiers: await Promise.all(verifiers), lease }
   }
 }

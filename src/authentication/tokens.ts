@@ -37,14 +37,20 @@ export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Conte
     if (token.length > MAX_TOKEN_BYTES) throw badToken(`is over ${MAX_TOKEN_BYTES} bytes`)
     const [header, payload] = token.split('.', 2)
     const { alg, kid } = decodePart(header)
-    if (typeof alg !== 'string' || (kid !== undefined && typeof kid !== 'string')) throw badToken('is not a JWT')
+    if (typeof alg !== 'string' || (kid !== undefined && typeof kid !== 'string'))
+      throw badToken('is not a JWT')
     // Unverified, `iss` only picks the keys. The verifier checks it again.
     const issuer = onlyIssuer ?? issuers.get(decodePart(payload).iss as string)
     if (issuer === undefined) throw badToken('is from an issuer that this service does not trust')
     return andThen(issuer.keys.keysFor({ alg, kid }, now), (keys) => {
       const claims = verifyWithAny(keys, token)
       const credential = issuer.readClaims(claims)
-      cache.set(token.slice(-CACHE_KEY_LENGTH), { token, credential, expiresAt: Number(claims.exp) * 1000, lease: keys.lease })
+      cache.set(token.slice(-CACHE_KEY_LENGTH), {
+        token,
+        credential,
+        expiresAt: Number(claims.exp) * 1000,
+        lease: keys.lease
+      })
       return credential
     })
   }
@@ -84,7 +90,10 @@ export function bearerAuthenticator(readToken: TokenReader): Authenticator {
 export function cookieAuthenticator(name: string, readToken: TokenReader): Authenticator {
   return ({ headers }, now) => {
     const [token, second] = cookieValues(headers, name)
-    if (second !== undefined) throw rejected(`The ${name} cookie was sent twice. Clear this site's cookies and log in again.`)
+    if (second !== undefined)
+      throw rejected(
+        `The ${name} cookie was sent twice. Clear this site's cookies and log in again.`
+      )
     return token === undefined || token === '' ? undefined : readToken(token, now)
   }
 }

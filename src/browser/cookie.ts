@@ -7,7 +7,9 @@ import type { RequestHeaders } from '../identity/headers.js'
 
 export const BrowserSchema = Section({
   secret: Type.String({ minLength: 32, expected: 'a secret of 32 characters or more' }),
-  maxAge: Type.Optional(Type.Integer({ minimum: 1, maximum: 86_400, expected: 'whole seconds, from 1 to 86400' }))
+  maxAge: Type.Optional(
+    Type.Integer({ minimum: 1, maximum: 86_400, expected: 'whole seconds, from 1 to 86400' })
+  )
 })
 
 const NAME = 'switch-once'
@@ -41,7 +43,12 @@ export class BrowserCookie {
     const payload = value.split('.', 1)[0]!
     // Compared as text, since base64 has several spellings of the same bytes.
     const [given, expected] = [Buffer.from(value), Buffer.from(this.#sign(payload))]
-    if (second !== undefined || given.length !== expected.length || !timingSafeEqual(given, expected)) return undefined
+    if (
+      second !== undefined ||
+      given.length !== expected.length ||
+      !timingSafeEqual(given, expected)
+    )
+      return undefined
     return JSON.parse(Buffer.from(payload, 'base64url').toString()) as BrowserSwitch
   }
 
@@ -73,5 +80,9 @@ function attributes(secure: boolean): string {
 }
 
 function badCookie(problem: string): SwitchOnceError {
-  return new SwitchOnceError('NOT_PERMITTED', `The impersonation cookie ${problem}, so this impersonation is over. Reload to go on as yourself.`, { check: 'cookie' })
+  return new SwitchOnceError(
+    'NOT_PERMITTED',
+    `The impersonation cookie ${problem}, so this impersonation is over. Reload to go on as yourself.`,
+    { check: 'cookie' }
+  )
 }

@@ -21,12 +21,19 @@ interface Outcome<Body> {
 }
 
 /** Decides and audits the request as if it had sent the two headers, and returns the cookie that stands in for them. */
-export async function start(engine: Engine, facts: RequestFacts, body: unknown): Promise<Outcome<BrowserState>> {
+export async function start(
+  engine: Engine,
+  facts: RequestFacts,
+  body: unknown
+): Promise<Outcome<BrowserState>> {
   const started = performance.now()
   const cookie = cookieOf(engine)
   const crossSite = crossSiteRefusal(facts)
   if (crossSite !== undefined) {
-    engine.audit.note('switch.refused', startTrail(facts), { code: crossSite.code, check: crossSite.check })
+    engine.audit.note('switch.refused', startTrail(facts), {
+      code: crossSite.code,
+      check: crossSite.check
+    })
     throw crossSite
   }
   const asked = readStartBody(headerValue(facts.headers, 'content-type'), body)
@@ -34,14 +41,23 @@ export async function start(engine: Engine, facts: RequestFacts, body: unknown):
   const trail = startTrail(request)
   const answer = await admit(engine, request, trail)
   if (answer instanceof SwitchOnceError) throw answer
-  engine.audit.note('switch.finished', trail, { status: 200, durationMs: Math.round((performance.now() - started) * 10) / 10 })
+  engine.audit.note('switch.finished', trail, {
+    status: 200,
+    durationMs: Math.round((performance.now() - started) * 10) / 10
+  })
 
   const { user, caller, reason } = answer.identity!
   const { returnTo } = asked
   const expiresAt = engine.context.now() + cookie.maxAge * 1000
   return {
-    setCookie: cookie.set({ caller: caller.username, target: user.username, reason, returnTo, expiresAt }, facts.secure),
-    body: { available: true, impersonation: running(answer.identity!, cookie.maxAge, returnTo ?? null) }
+    setCookie: cookie.set(
+      { caller: caller.username, target: user.username, reason, returnTo, expiresAt },
+      facts.secure
+    ),
+    body: {
+      available: true,
+      impersonation: running(answer.identity!, cookie.maxAge, returnTo ?? null)
+    }
   }
 }
 
@@ -49,34 +65,58 @@ export async function start(engine: Engine, facts: RequestFacts, body: unknown):
 export function finish(engine: Engine, facts: RequestFacts): Outcome<{ returnTo: string | null }> {
   const cookie = cookieOf(engine)
   refuseCrossSite(facts)
-  return { setCookie: cookie.clear(facts.secure), body: { returnTo: cookie.peek(facts.headers)?.returnTo ?? null } }
+  return {
+    setCookie: cookie.clear(facts.secure),
+    body: { returnTo: cookie.peek(facts.headers)?.returnTo ?? null }
+  }
 }
 
 /** What would become of a request with this cookie. It runs nothing as anyone, so it writes no audit record. */
 export async function stateOf(engine: Engine, facts: RequestFacts): Promise<BrowserState> {
   const cookie = engine.impersonation.browser
-  if (cookie?.isIn(facts.headers) !== true) return { available: cookie !== undefined, impersonation: null }
+  if (cookie?.isIn(facts.headers) !== true)
+    return { available: cookie !== undefined, impersonation: null }
   const content = cookie.peek(facts.headers)
   const returnTo = content?.returnTo ?? null
   const answer = await preview(engine, { ...facts, ...AT_ALL, ignoresCookie: false })
   if (answer instanceof SwitchOnceError) {
-    return { available: true, impersonation: { refusal: { code: answer.code, message: answer.message }, returnTo } }
+    return {
+      available: true,
+      impersonation: { refusal: { code: answer.code, message: answer.message }, returnTo }
+    }
   }
   const secondsLeft = Math.max(0, Math.floor((content!.expiresAt - engine.context.now()) / 1000))
   return { available: true, impersonation: running(answer.identity!, secondsLeft, returnTo) }
 }
 
-function running({ user, caller }: Identity, secondsLeft: number, returnTo: string | null): Running {
-  return { user: user.username, displayName: user.displayName, caller: caller.username, secondsLeft, returnTo }
+function running(
+  { user, caller }: Identity,
+  secondsLeft: number,
+  returnTo: string | null
+): Running {
+  return {
+    user: user.username,
+    displayName: user.displayName,
+    caller: caller.username,
+    secondsLeft,
+    returnTo
+  }
 }
 
 /** As Node would hand them over: UTF-8 bytes, read as Latin-1. */
 function asHeaders({ user, reason }: StartBody): Record<string, string | undefined> {
   const onWire = (text: string): string => Buffer.from(text).toString('latin1')
-  return { [TARGET_HEADER]: onWire(user.replace(/[%,]/g, encodeURIComponent)), [REASON_HEADER]: reason && onWire(reason) }
+  return {
+    [TARGET_HEADER]: onWire(user.replace(/[%,]/g, encodeURIComponent)),
+    [REASON_HEADER]: reason && onWire(reason)
+  }
 }
 
 function cookieOf({ impersonation: { browser } }: Engine): BrowserCookie {
-  if (browser === undefined) throw new SwitchOnceError('NOT_SUPPORTED', 'Browser mode is off. Set impersonation.browser, or send X-Switch-User-Once.')
+  if (browser === undefined)
+    throw new SwitchOnceError(
+      'NOT_SUPPORTED',
+      'Browser mode is off. Set impersonation.browser, or send X-Switch-User-Once.'
+    )
   return browser
 }

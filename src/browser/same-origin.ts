@@ -13,7 +13,11 @@ export function refuseCrossSite(facts: RequestFacts): void {
 
 export function crossSiteRefusal(facts: RequestFacts): SwitchOnceError | undefined {
   if (isSameOrigin(facts)) return undefined
-  return new SwitchOnceError('ACCESS_DENIED', "A page of another origin may not send this request. Use this service's own console.", { check: 'origin' })
+  return new SwitchOnceError(
+    'ACCESS_DENIED',
+    "A page of another origin may not send this request. Use this service's own console.",
+    { check: 'origin' }
+  )
 }
 
 function isSameOrigin({ headers, secure }: RequestFacts): boolean {
@@ -24,5 +28,7 @@ function isSameOrigin({ headers, secure }: RequestFacts): boolean {
   if (origin === undefined) return true
   const host = (headerValue(headers, ':authority') ?? headerValue(headers, 'host'))?.toLowerCase()
   // A proxy that ends TLS without telling us leaves `secure` false for a page that is on HTTPS.
-  return host !== undefined && (origin === `https://${host}` || (!secure && origin === `http://${host}`))
+  return (
+    host !== undefined && (origin === `https://${host}` || (!secure && origin === `http://${host}`))
+  )
 }

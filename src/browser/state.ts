@@ -20,5 +20,5 @@ export interface Running {
 /** The browser has a cookie, and every request that carries it is refused. */
 export interface Refused {
   readonly returnTo: string | null
-  readonly refusal: { readonly code: string, readonly message: string }
+  readonly refusal: { readonly code: string; readonly message: string }
 }

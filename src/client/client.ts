@@ -3,7 +3,14 @@ import { Pool } from 'undici'
 import { InputError } from '../config/input-error.js'
 import { MIB, readPem } from '../config/text-file.js'
 import { messageOf } from '../errors.js'
-import { ERROR_HEADER, headerValue, REASON_HEADER, SWITCHED_HEADER, TARGET_HEADER, type RequestHeaders } from '../identity/headers.js'
+import {
+  ERROR_HEADER,
+  headerValue,
+  REASON_HEADER,
+  SWITCHED_HEADER,
+  TARGET_HEADER,
+  type RequestHeaders
+} from '../identity/headers.js'
 import { encodeName, foldName } from '../identity/names.js'
 import { readText } from '../read-text.js'
 
@@ -47,15 +54,21 @@ export interface Client {
 }
 
 export function createClient(options: ClientOptions): Client {
-  if (!/^https?:\/\//i.test(options.url) || !URL.canParse(options.url)) throw new InputError('--url: expected an http: or https: URL')
-  if ((options.cert === undefined) !== (options.key === undefined)) throw new InputError('--cert and --key go together')
+  if (!/^https?:\/\//i.test(options.url) || !URL.canParse(options.url))
+    throw new InputError('--url: expected an http: or https: URL')
+  if ((options.cert === undefined) !== (options.key === undefined))
+    throw new InputError('--cert and --key go together')
   if (options.token !== undefined && !/^[\x21-\x7e]+$/.test(options.token)) {
-    throw new InputError('SWITCH_ONCE_TOKEN: expected the token alone, with no "Bearer" and no spaces')
+    throw new InputError(
+      'SWITCH_ONCE_TOKEN: expected the token alone, with no "Bearer" and no spaces'
+    )
   }
   const { origin, username, password, search, hash } = new URL(options.url)
-  if (username + password + search + hash !== '') throw new InputError('--url: expected no user name, password, query or fragment')
+  if (username + password + search + hash !== '')
+    throw new InputError('--url: expected no user name, password, query or fragment')
   const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
-    options[name] === undefined ? undefined : readPem(options[name], [`--${name}`]))
+    options[name] === undefined ? undefined : readPem(options[name], [`--${name}`])
+  )
   if (cert !== undefined) checkCertificate(origin, cert, key)
   // undici notices an abort only once it has connected, so connecting has a limit of its own. Its other limits are off.
   const connect = { ca, timeout: Math.ceil(options.timeout * 1000) }
@@ -80,7 +93,10 @@ export function createClient(options: ClientOptions): Client {
         let body = ''
         // Draining a short body keeps the connection; an endless one is cut off.
         if (request.ignoreBody !== true) body = await readText(response.body, MAX_BODY_BYTES)
-        else await response.body.dump({ limit: MIB, signal: AbortSignal.timeout(1000) }).catch(() => {})
+        else
+          await response.body
+            .dump({ limit: MIB, signal: AbortSignal.timeout(1000) })
+            .catch(() => {})
         return { status: response.statusCode, headers: response.headers, body }
       } catch (error) {
         throw new InputError(`${origin}: ${explain(error, origin)}`, { cause: error })
@@ -99,17 +115,23 @@ function checkCertificate(origin: string, cert: string, key: string | undefined)
   try {
     createSecureContext({ cert, key })
   } catch (error) {
-    throw new InputError(`--cert and --key: expected a certificate and its unencrypted key: ${messageOf(error)}`)
+    throw new InputError(
+      `--cert and --key: expected a certificate and its unencrypted key: ${messageOf(error)}`
+    )
   }
 }
 
 /** The usual mistakes reach us in OpenSSL's words, or in none. */
 function explain(error: unknown, origin: string): string {
-  const { code = '', reason } = error as { code?: string, reason?: string }
+  const { code = '', reason } = error as { code?: string; reason?: string }
   const cause = (code.startsWith('ERR_SSL_') ? reason : undefined) ?? (messageOf(error) || code)
-  if (/SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code)) return `${cause}. Name the CA of the service's certificate with --ca`
-  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)) return `${cause}. Try http: in --url`
-  return /^(UND_ERR_SOCKET|ECONNRESET)$/.test(code) && origin.startsWith('http:') ? `${cause}. Check whether --url needs https:` : cause
+  if (/SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code))
+    return `${cause}. Name the CA of the service's certificate with --ca`
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code))
+    return `${cause}. Try http: in --url`
+  return /^(UND_ERR_SOCKET|ECONNRESET)$/.test(code) && origin.startsWith('http:')
+    ? `${cause}. Check whether --url needs https:`
+    : cause
 }
 
 /** What goes before every request's path: empty, or a path with no slash at its end. */
@@ -117,18 +139,25 @@ export function basePath(url: string): string {
   return new URL(url).pathname.replace(/\/+$/, '')
 }
 
-export function requestHeaders(request: ClientRequest, token: string | undefined): Record<string, string> {
+export function requestHeaders(
+  request: ClientRequest,
+  token: string | undefined
+): Record<string, string> {
   const headers = { ...request.headers }
   if (token !== undefined && request.anonymous !== true) headers.authorization = `Bearer ${token}`
   if (request.as !== undefined) headers[TARGET_HEADER] = encodeName(request.as)
-  if (request.reason !== undefined) headers[REASON_HEADER] = Buffer.from(request.reason).toString('latin1')
+  if (request.reason !== undefined)
+    headers[REASON_HEADER] = Buffer.from(request.reason).toString('latin1')
   return headers
 }
 
 /** Only `X-Switched-User` shows that a service applied the header: one that does not know it serves the caller. */
 export function wasServedAs(response: ClientResponse, username: string): boolean {
   try {
-    return foldName(decodeURIComponent(headerValue(response.headers, SWITCHED_HEADER) ?? '')) === foldName(username)
+    return (
+      foldName(decodeURIComponent(headerValue(response.headers, SWITCHED_HEADER) ?? '')) ===
+      foldName(username)
+    )
   } catch {
     return false
   }

@@ -10,7 +10,12 @@ import { formatTable, printable } from './printable.js'
 
 // Loose about keys that they do not name, since the service may be newer than the command.
 const Strings = Type.Array(Type.String())
-const Person = Type.Object({ username: Type.String(), displayName: Type.String(), roles: Strings, groups: Strings })
+const Person = Type.Object({
+  username: Type.String(),
+  displayName: Type.String(),
+  roles: Strings,
+  groups: Strings
+})
 const WhoamiAnswer = Type.Object({ user: Person, caller: Person, switched: Type.Boolean() })
 const CanIAnswer = Type.Object({
   allowed: Type.Boolean(),
@@ -30,20 +35,43 @@ export function askWhoami(client: Client, asked: Switch): Promise<Whoami> {
   return ask(client, '/whoami', asked, WhoamiAnswer)
 }
 
-export function askCanI(client: Client, typedMethod: string, typedPath: string, asked: Switch): Promise<CanI> {
+export function askCanI(
+  client: Client,
+  typedMethod: string,
+  typedPath: string,
+  asked: Switch
+): Promise<CanI> {
   const method = typedMethod.toUpperCase()
   if (!METHODS.includes(method)) {
-    throw new InputError(`${typedMethod} is no HTTP method (the nearest is ${nearest(method, METHODS)}). Ask as in: can-i GET /orders`)
+    throw new InputError(
+      `${typedMethod} is no HTTP method (the nearest is ${nearest(method, METHODS)}). Ask as in: can-i GET /orders`
+    )
   }
-  if (!typedPath.startsWith('/')) throw new InputError('The path must start with a slash, and the address goes in --url. Ask as in: can-i GET /orders')
+  if (!typedPath.startsWith('/'))
+    throw new InputError(
+      'The path must start with a slash, and the address goes in --url. Ask as in: can-i GET /orders'
+    )
   // What a client would have to escape before it could send the request. The rest is asked as it was typed.
   const path = typedPath.replace(/[^!-~]+/g, encodeURIComponent)
-  return ask(client, `/can-i?${new URLSearchParams({ method, path }).toString()}`, asked, CanIAnswer)
+  return ask(
+    client,
+    `/can-i?${new URLSearchParams({ method, path }).toString()}`,
+    asked,
+    CanIAnswer
+  )
 }
 
-async function ask<T extends TSchema>(client: Client, path: string, { as, reason }: Switch, schema: T): Promise<Static<T>> {
+async function ask<T extends TSchema>(
+  client: Client,
+  path: string,
+  { as, reason }: Switch,
+  schema: T
+): Promise<Static<T>> {
   // Every user may ask, switched or not. A gateway gives these for a wrong path in --url, which is no "no".
-  const answer = await callEndpoint(client, { method: 'GET', path, as, reason }, ['SWITCH_ONCE_ACCESS_DENIED', 'SWITCH_ONCE_ROUTE_FORBIDS'])
+  const answer = await callEndpoint(client, { method: 'GET', path, as, reason }, [
+    'SWITCH_ONCE_ACCESS_DENIED',
+    'SWITCH_ONCE_ROUTE_FORBIDS'
+  ])
   if (Check(schema, answer)) return answer
   throw new InputError('The answer is not one of ours. Check --url')
 }
@@ -70,7 +98,11 @@ export function isYes({ allowed, switchAllowed }: CanI): boolean {
 export function describeCanI(answer: CanI): string {
   const { switchAllowed, switchRefusal } = answer
   const why = switchRefusal === undefined ? '' : ` ${switchRefusal.code}: ${switchRefusal.message}`
-  const lines = [isYes(answer) ? 'yes' : 'no', explainRule(answer), ...(switchAllowed ? [] : [`The switch would be refused.${why}`])]
+  const lines = [
+    isYes(answer) ? 'yes' : 'no',
+    explainRule(answer),
+    ...(switchAllowed ? [] : [`The switch would be refused.${why}`])
+  ]
   return lines.map(printable).join('\n')
 }
 

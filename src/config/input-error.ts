@@ -12,7 +12,10 @@ export class Refused extends Error {}
 export class OptionError extends InputError {
   readonly code = 'SWITCH_ONCE_BAD_CONFIG'
 
-  constructor(readonly path: KeyPath, readonly problem: string) {
+  constructor(
+    readonly path: KeyPath,
+    readonly problem: string
+  ) {
     super(path.length === 0 ? problem : `${formatPath(path)}: ${problem}`)
   }
 }
@@ -24,5 +27,7 @@ export interface OptionWarning {
 }
 
 export function formatPath(path: KeyPath): string {
-  return path.map((key, index) => typeof key === 'number' ? `[${key}]` : index === 0 ? key : `.${key}`).join('')
+  return path
+    .map((key, index) => (typeof key === 'number' ? `[${key}]` : index === 0 ? key : `.${key}`))
+    .join('')
 }

@@ -5,8 +5,13 @@ import { encodingOf } from './text-file.js'
 /** The reverse of `decodeText`: in the encoding of `original`, and with its byte-order mark if it has one. */
 export function encodeLike(original: Buffer, text: string): Buffer {
   const encoding = encodingOf(original)
-  const hasMark = new TextDecoder(encoding, { ignoreBOM: true }).decode(original.subarray(0, 4)).startsWith('\uFEFF')
-  const bytes = Buffer.from((hasMark ? '\uFEFF' : '') + text, encoding === 'utf-8' ? 'utf8' : 'utf16le')
+  const hasMark = new TextDecoder(encoding, { ignoreBOM: true })
+    .decode(original.subarray(0, 4))
+    .startsWith('\uFEFF')
+  const bytes = Buffer.from(
+    (hasMark ? '\uFEFF' : '') + text,
+    encoding === 'utf-8' ? 'utf8' : 'utf16le'
+  )
   return encoding === 'utf-16be' ? bytes.swap16() : bytes
 }
 
@@ -28,11 +33,18 @@ export async function replaceFile(file: string, content: Buffer): Promise<void> 
 }
 
 /** Fills the file that is to replace `original`, and gives it the same owner and mode. */
-export async function writeLike(original: string, handle: FileHandle, content: Uint8Array): Promise<void> {
+export async function writeLike(
+  original: string,
+  handle: FileHandle,
+  content: Uint8Array
+): Promise<void> {
   const { mode, uid, gid } = await stat(original)
   await handle.writeFile(content)
   // Only root may give a file away. Others can at least keep a group that they are in.
-  await handle.chown(uid, gid).catch(() => handle.chown(-1, gid)).catch(() => {})
+  await handle
+    .chown(uid, gid)
+    .catch(() => handle.chown(-1, gid))
+    .catch(() => {})
   await handle.chmod(mode)
   await handle.sync()
 }

@@ -14,7 +14,8 @@ export function readScalar(text: string, quoted: boolean, schema: TSchema | unde
   if (!quoted && NOTHING.test(text)) return null
   const types = alternatives(schema).map((option) => option.type as unknown)
   if (types.includes('boolean') && BOOLEAN.test(text)) return text.toLowerCase() === 'true'
-  if ((types.includes('number') || types.includes('integer')) && DECIMAL.test(text)) return Number(text)
+  if ((types.includes('number') || types.includes('integer')) && DECIMAL.test(text))
+    return Number(text)
   if (quoted || types.some((type) => type !== undefined)) return text
   // Free-form data: convert only what would be written back the same way.
   if (text === 'true' || text === 'false') return text === 'true'
@@ -22,8 +23,13 @@ export function readScalar(text: string, quoted: boolean, schema: TSchema | unde
 }
 
 /** The schema of a list's items (a number as `key`), or of one key of a map. */
-export function childSchema(schema: TSchema | undefined, key: string | number): TSchema | undefined {
-  const parent = alternatives(schema).find((option) => option.type === (typeof key === 'number' ? 'array' : 'object'))
+export function childSchema(
+  schema: TSchema | undefined,
+  key: string | number
+): TSchema | undefined {
+  const parent = alternatives(schema).find(
+    (option) => option.type === (typeof key === 'number' ? 'array' : 'object')
+  )
   if (typeof key === 'number') return parent?.items as TSchema | undefined
   const properties = (parent?.properties ?? {}) as Record<string, TSchema>
   if (Object.hasOwn(properties, key)) return properties[key]

@@ -11,10 +11,12 @@ export function readTextFile(file: string, maxBytes: number): string {
   try {
     if (statSync(file).size <= maxBytes) bytes = readFileSync(file)
   } catch (error) {
-    const reason = (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'no such file' : messageOf(error)
+    const reason =
+      (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'no such file' : messageOf(error)
     throw new InputError(`${file}: cannot be read: ${reason}`)
   }
-  if (bytes === undefined || bytes.length > maxBytes) throw new InputError(`${file}: is over the limit of ${maxBytes / MIB} MiB`)
+  if (bytes === undefined || bytes.length > maxBytes)
+    throw new InputError(`${file}: is over the limit of ${maxBytes / MIB} MiB`)
   return decodeText(bytes, file).replace(/\r\n?/g, '\n')
 }
 
@@ -33,7 +35,9 @@ export function decodeText(bytes: Buffer, file: string): string {
   } catch {
     const lines = encoding === 'utf-8' ? bytes.toString('latin1').split('\n') : []
     const line = Math.max(1, lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1)
-    throw new InputError(`${file}:${line}: is not valid ${encoding.toUpperCase()}. Save the file as UTF-8`)
+    throw new InputError(
+      `${file}:${line}: is not valid ${encoding.toUpperCase()}. Save the file as UTF-8`
+    )
   }
 }
 

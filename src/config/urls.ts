@@ -8,6 +8,10 @@ export function isLoopback(url: Pick<URL, 'hostname'>): boolean {
 export function parseSecureUrl(text: string, path: KeyPath, allowInsecureHttp = false): URL {
   if (!URL.canParse(text)) throw new OptionError(path, 'expected a URL')
   const url = new URL(text)
-  if (url.protocol === 'https:' || (url.protocol === 'http:' && (allowInsecureHttp || isLoopback(url)))) return url
+  if (
+    url.protocol === 'https:' ||
+    (url.protocol === 'http:' && (allowInsecureHttp || isLoopback(url)))
+  )
+    return url
   throw new OptionError(path, 'expected an https: URL. Plain http: is for loopback only')
 }

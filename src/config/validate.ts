@@ -4,7 +4,11 @@ import { Check } from '@sinclair/typebox/value'
 import { OptionError, type KeyPath } from './input-error.js'
 
 /** Returns the value, or throws an OptionError that names the key. It never quotes a value, which may be a secret. */
-export function validate<T extends TSchema>(schema: T, value: unknown, base: KeyPath = []): Static<T> {
+export function validate<T extends TSchema>(
+  schema: T,
+  value: unknown,
+  base: KeyPath = []
+): Static<T> {
   if (Check(schema, value)) return value
   let first: ValueError | undefined
   for (const error of Errors(schema, value)) {
@@ -17,24 +21,40 @@ export function validate<T extends TSchema>(schema: T, value: unknown, base: Key
 
 /** For options whose absence permits more: `roles: ROLES.ADMN` is undefined, and must not read as "no roles needed". */
 export function refuseUndefined(options: object, base: KeyPath, keys = Object.keys(options)): void {
-  const unset = Object.entries(options).find(([key, value]) => value === undefined && keys.includes(key))
-  if (unset !== undefined) throw new OptionError([...base, unset[0]], 'is undefined. Give it a value, or leave the key out')
+  const unset = Object.entries(options).find(
+    ([key, value]) => value === undefined && keys.includes(key)
+  )
+  if (unset !== undefined)
+    throw new OptionError(
+      [...base, unset[0]],
+      'is undefined. Give it a value, or leave the key out'
+    )
 }
 
 function describe(error: ValueError, base: KeyPath): OptionError {
-  const path = [...base, ...pointerKeys(error.path).map((key) => /^\d+$/.test(key) ? Number(key) : key)]
-  if (error.type === ValueErrorType.ObjectRequiredProperty) return new OptionError(path, 'is required')
+  const path = [
+    ...base,
+    ...pointerKeys(error.path).map((key) => (/^\d+$/.test(key) ? Number(key) : key))
+  ]
+  if (error.type === ValueErrorType.ObjectRequiredProperty)
+    return new OptionError(path, 'is required')
   if (error.type === ValueErrorType.ObjectAdditionalProperties) {
     const closest = nearest(String(path.at(-1)), Object.keys((error.schema as TObject).properties))
     return new OptionError(path, `unknown key. The nearest valid key is "${closest}"`)
   }
   const expected: unknown = error.schema.expected
-  return new OptionError(path, typeof expected === 'string' ? `expected ${expected}` : error.message.toLowerCase())
+  return new OptionError(
+    path,
+    typeof expected === 'string' ? `expected ${expected}` : error.message.toLowerCase()
+  )
 }
 
 /** The keys of a JSON Pointer (RFC 6901). */
 export function pointerKeys(pointer: string): string[] {
-  return pointer.split('/').slice(1).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return pointer
+    .split('/')
+    .slice(1)
+    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }
 
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
@@ -49,7 +69,13 @@ export function editDistance(from: string, to: string): number {
   for (let line = 0; line < from.length; line++) {
     const next = [line + 1]
     for (let column = 0; column < to.length; column++) {
-      next.push(Math.min(row[column]! + (from[line] === to[column] ? 0 : 1), row[column + 1]! + 1, next[column]! + 1))
+      next.push(
+        Math.min(
+          row[column]! + (from[line] === to[column] ? 0 : 1),
+          row[column + 1]! + 1,
+          next[column]! + 1
+        )
+      )
     }
     row = next
   }

@@ -17,8 +17,10 @@ export interface DemoAddresses {
 /** What the demo prints. Each command stands alone and names its files in full, so it can be pasted in any folder. */
 export function tour({ folder, url, browserUrl }: DemoAddresses): string {
   const file = (name: string): string => shellQuote(join(folder, name))
-  const token = (name: string): string => `-H "Authorization: Bearer $(cat ${file(`${name}.token`)})"`
-  const curl = (...flags: string[]): string => [`curl -i --cacert ${file('ca.pem')}`, ...flags, `${url}/orders`].join(' \\\n  ')
+  const token = (name: string): string =>
+    `-H "Authorization: Bearer $(cat ${file(`${name}.token`)})"`
+  const curl = (...flags: string[]): string =>
+    [`curl -i --cacert ${file('ca.pem')}`, ...flags, `${url}/orders`].join(' \\\n  ')
   const asDtanner = "-H 'X-Switch-User-Once: dtanner'"
   return `The demo gateway is at ${url}. Paste these into another terminal.
 

@@ -16,7 +16,11 @@ export class LookupCache {
   // By the name as it was typed, so that a miss for one spelling can never hide the user from another.
   readonly #slots: LRUCache<string, Slot>
 
-  constructor(private readonly ttlMs: number, maxEntries: number, private readonly context: Context) {
+  constructor(
+    private readonly ttlMs: number,
+    maxEntries: number,
+    private readonly context: Context
+  ) {
     this.#slots = new LRUCache({ max: maxEntries })
   }
 
@@ -31,8 +35,12 @@ export class LookupCache {
     if (slot.answer instanceof Promise) {
       // A slot that `clear` has dropped meanwhile stays dropped.
       slot.answer.then(
-        (user) => { slot.answer = user },
-        () => { if (this.#slots.peek(username) === slot) this.#slots.delete(username) }
+        (user) => {
+          slot.answer = user
+        },
+        () => {
+          if (this.#slots.peek(username) === slot) this.#slots.delete(username)
+        }
       )
     }
     if (username.length <= MAX_NAME_BYTES) this.#slots.set(username, slot)

@@ -7,11 +7,25 @@ import { directoryFailure, type Layers, type Stack } from './layers.js'
 import type { Approve } from './store.js'
 
 /** Enables or disables a user. A real change is on record before it takes effect; a repeat changes and records nothing. */
-export async function setEnabled(engine: Engine, name: string, enabled: boolean, trail: Trail): Promise<User> {
-  const { directory: { layers }, audit } = engine
+export async function setEnabled(
+  engine: Engine,
+  name: string,
+  enabled: boolean,
+  trail: Trail
+): Promise<User> {
+  const {
+    directory: { layers },
+    audit
+  } = engine
   const { stack, user, home } = await locate(layers, name)
-  if (enabled && stack.some((entry, layer) => entry?.enabled === false && !layers.writable.includes(layer))) {
-    throw new SwitchOnceError('NOT_SUPPORTED', 'This user is disabled in a directory that is read-only here. Enable them there.')
+  if (
+    enabled &&
+    stack.some((entry, layer) => entry?.enabled === false && !layers.writable.includes(layer))
+  ) {
+    throw new SwitchOnceError(
+      'NOT_SUPPORTED',
+      'This user is disabled in a directory that is read-only here. Enable them there.'
+    )
   }
   let announce: (() => void) | undefined
   // The store is asked even where nothing seems to be left to do: another process may just have changed it.
@@ -19,22 +33,32 @@ export async function setEnabled(engine: Engine, name: string, enabled: boolean,
     await write(layers, layer, user.username, { enabled }, async (before) => {
       if ((before?.enabled ?? true) === enabled) return false
       refuseVanished(stack, layer, before)
-      announce ??= await audit.commitUnannounced(enabled ? 'user.enabled' : 'user.disabled', { ...trail, target: user.username })
+      announce ??= await audit.commitUnannounced(enabled ? 'user.enabled' : 'user.disabled', {
+        ...trail,
+        target: user.username
+      })
       return true
     })
   }
   announce?.()
   // Enabling an overlay whose user has left the other layer leaves no user to find.
-  return await layers.find(user.username) ?? Object.freeze({ ...user, enabled })
+  return (await layers.find(user.username)) ?? Object.freeze({ ...user, enabled })
 }
 
 /** Replaces these fields of an enabled user's entry. */
-export async function updateUser(layers: Layers, name: string, change: Omit<Change, 'enabled'>): Promise<User> {
+export async function updateUser(
+  layers: Layers,
+  name: string,
+  change: Omit<Change, 'enabled'>
+): Promise<User> {
   const { stack, user, home } = await locate(layers, name)
   await write(layers, home, user.username, change, async (before) => {
     refuseVanished(stack, home, before)
     if (mergeEntries(stack.with(home, before))?.enabled === false) {
-      throw new SwitchOnceError('USER_DISABLED', 'This user is disabled, and cannot be changed. Enable them first.')
+      throw new SwitchOnceError(
+        'USER_DISABLED',
+        'This user is disabled, and cannot be changed. Enable them first.'
+      )
     }
     return true
   })
@@ -42,10 +66,16 @@ export async function updateUser(layers: Layers, name: string, change: Omit<Chan
 }
 
 /** `home` is the layer that takes this user's changes: the first writable one that holds them, else the first writable one. */
-async function locate(layers: Layers, username: string): Promise<{ stack: Stack, user: User, home: number }> {
+async function locate(
+  layers: Layers,
+  username: string
+): Promise<{ stack: Stack; user: User; home: number }> {
   const [first] = layers.writable
   if (first === undefined) {
-    throw new SwitchOnceError('NOT_SUPPORTED', 'This directory is read-only. Change the user where they are kept, or add a writable layer.')
+    throw new SwitchOnceError(
+      'NOT_SUPPORTED',
+      'This directory is read-only. Change the user where they are kept, or add a writable layer.'
+    )
   }
   const stack = await layers.stackOf(username)
   const user = layers.userOf(stack)
@@ -53,7 +83,13 @@ async function locate(layers: Layers, username: string): Promise<{ stack: Stack,
   return { stack, user, home: layers.writable.find((layer) => stack[layer] !== undefined) ?? first }
 }
 
-async function write(layers: Layers, layer: number, username: string, change: Change, approve: Approve): Promise<void> {
+async function write(
+  layers: Layers,
+  layer: number,
+  username: string,
+  change: Change,
+  approve: Approve
+): Promise<void> {
   try {
     await layers.stores[layer]!.write!(username, change, approve)
   } catch (error) {

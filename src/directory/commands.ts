@@ -20,14 +20,27 @@ export interface ListFlags extends Switch {
 }
 
 /** Follows the pages until there are `limit` users. `more` is whether it stopped short of the end. */
-export async function fetchUsers(client: Client, flags: ListFlags): Promise<{ users: ListedUser[], more: boolean }> {
+export async function fetchUsers(
+  client: Client,
+  flags: ListFlags
+): Promise<{ users: ListedUser[]; more: boolean }> {
   const { as, reason, status, search = '' } = flags
   const { limit } = flags
   const users: ListedUser[] = []
   let cursor = ''
   for (let pages = 0; pages < MAX_PAGES && users.length < limit; pages++) {
-    const query = new URLSearchParams({ status, q: search, limit: String(Math.min(MAX_LIMIT, limit - users.length)), cursor })
-    const page = await callEndpoint(client, { method: 'GET', path: `/users?${query.toString()}`, as, reason })
+    const query = new URLSearchParams({
+      status,
+      q: search,
+      limit: String(Math.min(MAX_LIMIT, limit - users.length)),
+      cursor
+    })
+    const page = await callEndpoint(client, {
+      method: 'GET',
+      path: `/users?${query.toString()}`,
+      as,
+      reason
+    })
     if (!Array.isArray(page.users)) throw notOurs()
     users.push(...page.users.map(readUser))
     if (typeof page.next !== 'string') return { users, more: false }
@@ -36,11 +49,26 @@ export async function fetchUsers(client: Client, flags: ListFlags): Promise<{ us
   return { users, more: true }
 }
 
-export async function sendEnabled(client: Client, username: string, enabled: boolean, { as, reason }: Switch): Promise<User> {
+export async function sendEnabled(
+  client: Client,
+  username: string,
+  enabled: boolean,
+  { as, reason }: Switch
+): Promise<User> {
   const path = `/users/${encodeURIComponent(username)}`
   const headers = { 'content-type': 'application/json' }
-  const user = readUser(await callEndpoint(client, { method: 'PATCH', path, headers, body: JSON.stringify({ enabled }), as, reason }))
-  if (user.enabled !== enabled) throw new InputError(`${user.username} was changed again meanwhile, and is ${statusOf(user)}`)
+  const user = readUser(
+    await callEndpoint(client, {
+      method: 'PATCH',
+      path,
+      headers,
+      body: JSON.stringify({ enabled }),
+      as,
+      reason
+    })
+  )
+  if (user.enabled !== enabled)
+    throw new InputError(`${user.username} was changed again meanwhile, and is ${statusOf(user)}`)
   return user
 }
 
@@ -51,13 +79,27 @@ export function statusOf(user: User): string {
 export function usersTable(users: readonly ListedUser[]): string {
   return formatTable([
     ['USERNAME', 'NAME', 'STATUS', 'SWITCH', 'ROLES'],
-    ...users.map((user) => [user.username, user.displayName, statusOf(user), user.canImpersonate ? 'yes' : 'no', user.roles.join(', ')])
+    ...users.map((user) => [
+      user.username,
+      user.displayName,
+      statusOf(user),
+      user.canImpersonate ? 'yes' : 'no',
+      user.roles.join(', ')
+    ])
   ])
 }
 
 function readUser(value: unknown): ListedUser {
-  const { username, displayName, enabled, roles } = isObject(value) ? value : {} as Record<string, unknown>
-  if (typeof username !== 'string' || typeof displayName !== 'string' || typeof enabled !== 'boolean' || !Array.isArray(roles)) throw notOurs()
+  const { username, displayName, enabled, roles } = isObject(value)
+    ? value
+    : ({} as Record<string, unknown>)
+  if (
+    typeof username !== 'string' ||
+    typeof displayName !== 'string' ||
+    typeof enabled !== 'boolean' ||
+    !Array.isArray(roles)
+  )
+    throw notOurs()
   return value as ListedUser
 }
 

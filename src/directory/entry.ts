@@ -8,11 +8,16 @@ import { UserEntrySchema } from './schema.js'
 /** What one layer says of a user. An overlay only amends a user whom another layer holds. */
 export type Entry = UserEntry & { readonly overlay?: boolean }
 
-export type Change = Partial<Pick<Entry, 'displayName' | 'roles' | 'groups' | 'attributes' | 'enabled'>>
+export type Change = Partial<
+  Pick<Entry, 'displayName' | 'roles' | 'groups' | 'attributes' | 'enabled'>
+>
 
 /** Stands in for an entry that cannot be read with certainty. It shuts out that name, and no other. */
 export class FaultyEntry extends Error {
-  constructor(readonly username: string, problem: string) {
+  constructor(
+    readonly username: string,
+    problem: string
+  ) {
     super(`the entry for ${JSON.stringify(username)} is refused: ${problem}`)
   }
 }
@@ -30,7 +35,12 @@ export function hasStatus({ enabled = true }: Entry, status: Status): boolean {
 }
 
 export function matches(entry: Entry, { status, q }: Filter): boolean {
-  return hasStatus(entry, status) && (q === '' || foldName(entry.username).includes(q) || foldName(entry.displayName ?? '').includes(q))
+  return (
+    hasStatus(entry, status) &&
+    (q === '' ||
+      foldName(entry.username).includes(q) ||
+      foldName(entry.displayName ?? '').includes(q))
+  )
 }
 
 /** Reads a record from outside, such as a row. Anything unexpected is a fault. */
@@ -46,14 +56,24 @@ export function readRecord(username: string, record: object): Entry | FaultyEntr
 export function checkRecord(record: object, path: KeyPath): Entry {
   // Not so here: `account.contract?.active`, or a NULL from an outer join, may well mean no.
   if ('enabled' in record && (record.enabled ?? null) === null) {
-    throw new OptionError([...path, 'enabled'], 'has no value. Give true or false, with ?? in code or coalesce() in SQL')
+    throw new OptionError(
+      [...path, 'enabled'],
+      'has no value. Give true or false, with ?? in code or coalesce() in SQL'
+    )
   }
   // By name too, since a class may keep `enabled` as a getter.
   const keys = [...Object.keys(record), ...Object.keys(UserEntrySchema.properties)]
   const stated = keys
     .map((key) => [key, (record as Record<string, unknown>)[key] ?? undefined] as const)
-    .filter(([key, value]) => value !== undefined || !Object.hasOwn(UserEntrySchema.properties, key))
-    .map(([key, value]) => [key, key === 'id' && (Number.isSafeInteger(value) || typeof value === 'bigint') ? `${value as number}` : value])
+    .filter(
+      ([key, value]) => value !== undefined || !Object.hasOwn(UserEntrySchema.properties, key)
+    )
+    .map(([key, value]) => [
+      key,
+      key === 'id' && (Number.isSafeInteger(value) || typeof value === 'bigint')
+        ? `${value as number}`
+        : value
+    ])
   return validate(UserEntrySchema, Object.fromEntries(stated), path)
 }
 
@@ -64,15 +84,21 @@ export function sortEntries(entries: readonly Entry[], path: KeyPath): [string, 
     const key = foldName(entry.username)
     const twin = byKey.get(key)
     if (!isUsableName(entry.username) || /\p{Surrogate}/u.test(entry.username)) {
-      throw new OptionError([...path, index, 'username'], `holds a control character or half a character, or is over ${MAX_NAME_BYTES} bytes`)
+      throw new OptionError(
+        [...path, index, 'username'],
+        `holds a control character or half a character, or is over ${MAX_NAME_BYTES} bytes`
+      )
     }
     if (twin !== undefined) {
       const other = `users[${entries.indexOf(twin)}], ${JSON.stringify(twin.username)}`
-      throw new OptionError([...path, index, 'username'], `is the name of ${other}, too. Letter case does not tell users apart`)
+      throw new OptionError(
+        [...path, index, 'username'],
+        `is the name of ${other}, too. Letter case does not tell users apart`
+      )
     }
     byKey.set(key, entry)
   })
-  return [...byKey].sort(([a], [b]) => a < b ? -1 : 1)
+  return [...byKey].sort(([a], [b]) => (a < b ? -1 : 1))
 }
 
 /** One user from the layers' entries: the earlier layer wins, roles and groups add up, and any layer can disable. */

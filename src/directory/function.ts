@@ -12,7 +12,8 @@ export function functionStore(findUser: FindUser, timeoutMs: number): Store {
     for (const name of new Set([...spellings, ...spellings.map(foldName)])) {
       const found: unknown = yield* wait(callWithin(timeoutMs, () => findUser(name)))
       if (found === undefined || found === null) continue
-      if (!isObject(found)) return [new FaultyEntry(name, 'findUser must return one user, null or undefined')]
+      if (!isObject(found))
+        return [new FaultyEntry(name, 'findUser must return one user, null or undefined')]
       return [readRecord(name, found)]
     }
     return []

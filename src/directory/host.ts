@@ -21,9 +21,17 @@ export interface UserDirectory {
   /** Ignores letter case. Default status: `enabled`. */
   findUser(this: void, username: string, options?: { status?: Status }): Promise<User | undefined>
   /** `q` is a part of the username or display name. Default status: `enabled`. */
-  listUsers(this: void, options?: { status?: Status, q?: string, limit?: number, cursor?: string | null }): Promise<UserPage>
+  listUsers(
+    this: void,
+    options?: { status?: Status; q?: string; limit?: number; cursor?: string | null }
+  ): Promise<UserPage>
   /** `caller` and `reason` go into the audit record. */
-  setEnabled(this: void, username: string, enabled: boolean, options?: { caller?: string, reason?: string }): Promise<User>
+  setEnabled(
+    this: void,
+    username: string,
+    enabled: boolean,
+    options?: { caller?: string; reason?: string }
+  ): Promise<User>
   /** Replaces the given fields. A disabled user is refused with `SWITCH_ONCE_USER_DISABLED`. */
   updateUser(this: void, username: string, change: Omit<Change, 'enabled'>): Promise<User>
 }
@@ -32,7 +40,15 @@ const { displayName, roles, groups, attributes } = UserEntrySchema.properties
 const ChangeSchema = Section({ displayName, roles, groups, attributes })
 const AuthorSchema = Section({ caller: Type.Optional(Text), reason: Type.Optional(Text) })
 
-const NO_REQUEST = { requestId: null, caller: null, target: null, method: null, path: null, ip: null, authMethod: null }
+const NO_REQUEST = {
+  requestId: null,
+  caller: null,
+  target: null,
+  method: null,
+  path: null,
+  ip: null,
+  authMethod: null
+}
 
 export function hostDirectory(engine: Engine): UserDirectory {
   const { directory, context } = engine
@@ -45,7 +61,12 @@ export function hostDirectory(engine: Engine): UserDirectory {
     listUsers: async (options = {}) => listUsers(directory.layers, readQuery(options), context),
     async setEnabled(username, enabled, options = {}) {
       const { caller = null, reason } = argument(AuthorSchema, options, 'options')
-      return setEnabled(engine, argument(Text, username, 'username'), argument(Flag, enabled, 'enabled'), { ...NO_REQUEST, caller, reason })
+      return setEnabled(
+        engine,
+        argument(Text, username, 'username'),
+        argument(Flag, enabled, 'enabled'),
+        { ...NO_REQUEST, caller, reason }
+      )
     },
     async updateUser(username, change) {
       // As it will be stored: without what is undefined, and with dates as text.

@@ -24,7 +24,13 @@ export class Layers {
 
   userOf(stack: Stack): User | undefined {
     const entry = mergeEntries(stack)
-    return entry && withRoles(createUser(entry), entry.groups?.flatMap((group) => this.groupRoles.get(group) ?? []) ?? [])
+    return (
+      entry &&
+      withRoles(
+        createUser(entry),
+        entry.groups?.flatMap((group) => this.groupRoles.get(group) ?? []) ?? []
+      )
+    )
   }
 
   stackOf(username: string): MaybePromise<Stack> {
@@ -36,7 +42,7 @@ export class Layers {
     return run(this.#stacksOf(usernames))
   }
 
-  * #stackOf(username: string): Steps<Stack> {
+  *#stackOf(username: string): Steps<Stack> {
     let [stack] = (yield* this.#stacksOf([username])) as [Stack | FaultyEntry]
     // A layer that is stricter about letter case must not miss its chance to say "disabled".
     if (!(stack instanceof FaultyEntry) && stack.includes(undefined)) {
@@ -44,17 +50,18 @@ export class Layers {
       if (spelling !== username) stack = (yield* this.#stacksOf([username, spelling]))[0]!
     }
     if (!(stack instanceof FaultyEntry)) return stack
-    const message = "The user directory's entry for this name cannot be used. Ask an administrator: the service's log says why."
+    const message =
+      "The user directory's entry for this name cannot be used. Ask an administrator: the service's log says why."
     throw new SwitchOnceError('UNAVAILABLE', message, { check: 'directory', cause: stack })
   }
 
-  * #stacksOf(usernames: readonly string[]): Steps<(Stack | FaultyEntry)[]> {
+  *#stacksOf(usernames: readonly string[]): Steps<(Stack | FaultyEntry)[]> {
     try {
       const answers = yield* wait(callWithin(this.timeoutMs, () => readAll(this.stores, usernames)))
       const layers = answers.map(byFoldedName)
       return usernames.map(foldName).map((key) => {
         const stack = layers.map((layer) => layer.get(key))
-        return stack.find((entry) => entry instanceof FaultyEntry) ?? stack as Stack
+        return stack.find((entry) => entry instanceof FaultyEntry) ?? (stack as Stack)
       })
     } catch (error) {
       throw directoryFailure(error)
@@ -71,7 +78,7 @@ type Answer = readonly (Entry | FaultyEntry)[]
 function readAll(stores: readonly Store[], usernames: readonly string[]): MaybePromise<Answer[]> {
   const answers = stores.map((store) => store.read(usernames))
   const mustWait = answers.some((answer) => answer instanceof Promise)
-  return mustWait ? Promise.all(answers.map(async (answer) => answer)) : answers as Answer[]
+  return mustWait ? Promise.all(answers.map(async (answer) => answer)) : (answers as Answer[])
 }
 
 /** Backends match more loosely than we do, so an entry counts only under its own name. Two are never "the first". */
@@ -79,7 +86,12 @@ function byFoldedName(answer: Answer): Map<string, Entry | FaultyEntry> {
   const entries = new Map<string, Entry | FaultyEntry>()
   for (const entry of answer) {
     const key = foldName(entry.username)
-    entries.set(key, entries.has(key) ? new FaultyEntry(entry.username, 'there is more than one of that name') : entry)
+    entries.set(
+      key,
+      entries.has(key)
+        ? new FaultyEntry(entry.username, 'there is more than one of that name')
+        : entry
+    )
   }
   return entries
 }

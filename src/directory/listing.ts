@@ -26,7 +26,10 @@ export async function listUsers(
   isVisible?: (user: User) => boolean
 ): Promise<UserPage> {
   if (layers.stores.some((store) => store.names === undefined)) {
-    throw new SwitchOnceError('NOT_SUPPORTED', 'This directory cannot list its users, because it finds them with a function.')
+    throw new SwitchOnceError(
+      'NOT_SUPPORTED',
+      'This directory cannot list its users, because it finds them with a function.'
+    )
   }
   if (query.from.layer >= layers.stores.length) throw badCursor()
   const deadline = context.now() + MAX_SCAN_MS
@@ -62,17 +65,29 @@ interface Candidate extends Pick<Position, 'layer'> {
 }
 
 /** Goes through the layers in turn. A user whom several hold is listed by the first whose own entry is a match. */
-async function* candidates(layers: Layers, query: Query, context: Context): AsyncIterable<Candidate> {
+async function* candidates(
+  layers: Layers,
+  query: Query,
+  context: Context
+): AsyncIterable<Candidate> {
   const { status, from } = query
   // One layer may hold the flag while another holds the display name that is searched for.
-  const filter: Filter = { status, q: status === 'disabled' && layers.stores.length > 1 ? '' : query.q }
+  const filter: Filter = {
+    status,
+    q: status === 'disabled' && layers.stores.length > 1 ? '' : query.q
+  }
   for (let layer = from.layer; layer < layers.stores.length; layer++) {
     const { after, skip } = layer === from.layer ? from : { after: undefined, skip: 0 }
-    for await (const usernames of inBatches(layers.stores[layer]!.names!({ ...filter, after, skip }))) {
+    for await (const usernames of inBatches(
+      layers.stores[layer]!.names!({ ...filter, after, skip })
+    )) {
       for (const [index, stack] of (await layers.stacksOf(usernames)).entries()) {
         const username = usernames[index]!
-        if (stack instanceof FaultyEntry) context.log.warn({ problem: stack.message }, 'a user is left out of a listing')
-        const isHere = !(stack instanceof FaultyEntry) && stack.findIndex((entry) => entry && matches(entry, filter)) === layer
+        if (stack instanceof FaultyEntry)
+          context.log.warn({ problem: stack.message }, 'a user is left out of a listing')
+        const isHere =
+          !(stack instanceof FaultyEntry) &&
+          stack.findIndex((entry) => entry && matches(entry, filter)) === layer
         const user = isHere && isUsableName(username) ? layers.userOf(stack) : undefined
         yield { layer, username, user: user && matches(user, query) ? user : undefined }
       }

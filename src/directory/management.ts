@@ -24,11 +24,18 @@ interface Listing {
 }
 
 /** `GET /users`: everyone for an admin, and for an impersonator those whom they may become. */
-export async function listFor(engine: Engine, identity: Identity, parameters: Record<string, unknown>): Promise<Listing> {
+export async function listFor(
+  engine: Engine,
+  identity: Identity,
+  parameters: Record<string, unknown>
+): Promise<Listing> {
   const { directory, impersonation, context } = engine
   const isAdmin = identity.hasRole(directory.adminRole)
   if (!isAdmin && !identity.hasRole(impersonation.role)) {
-    throw new SwitchOnceError('ACCESS_DENIED', 'Only administrators and impersonators may list users. Ask an administrator for the role.')
+    throw new SwitchOnceError(
+      'ACCESS_DENIED',
+      'Only administrators and impersonators may list users. Ask an administrator for the role.'
+    )
   }
   const query = readQuery(parameters)
   const now = context.now()
@@ -38,7 +45,12 @@ export async function listFor(engine: Engine, identity: Identity, parameters: Re
     const last = await directory.lookUp(query.from.after)
     if (last === undefined || !isInReach({ ...last, enabled: true })) throw badCursor()
   }
-  const { users, next } = await listUsers(directory.layers, query, context, isAdmin ? undefined : isInReach)
+  const { users, next } = await listUsers(
+    directory.layers,
+    query,
+    context,
+    isAdmin ? undefined : isInReach
+  )
   return {
     // An impersonator reads a user's attributes by switching, which is audited.
     users: users.map((user) => ({
@@ -60,18 +72,35 @@ interface ChangeRequest {
 }
 
 /** `PATCH /users/:username`. Its route forbids impersonation, so the identity is the caller's own. */
-export async function changeFor(engine: Engine, { identity, facts, trail, username, body }: ChangeRequest): Promise<User> {
+export async function changeFor(
+  engine: Engine,
+  { identity, facts, trail, username, body }: ChangeRequest
+): Promise<User> {
   refuseCrossSite(facts)
   if (identity.switched || !identity.hasRole(engine.directory.adminRole)) {
-    throw new SwitchOnceError('ACCESS_DENIED', 'Only administrators may enable and disable users. Ask one to do it.')
+    throw new SwitchOnceError(
+      'ACCESS_DENIED',
+      'Only administrators may enable and disable users. Ask one to do it.'
+    )
   }
-  const isJson = /^application\/json\s*(;|$)/i.test(headerValue(facts.headers, 'content-type') ?? '')
-  const { enabled, ...rest } = (isJson && typeof body === 'string' ? parseObject(body) : undefined) ?? {}
+  const isJson = /^application\/json\s*(;|$)/i.test(
+    headerValue(facts.headers, 'content-type') ?? ''
+  )
+  const { enabled, ...rest } =
+    (isJson && typeof body === 'string' ? parseObject(body) : undefined) ?? {}
   if (typeof enabled !== 'boolean' || Object.keys(rest).length > 0) {
-    throw badRequest('Send {"enabled": true} or {"enabled": false}, with Content-Type: application/json.')
+    throw badRequest(
+      'Send {"enabled": true} or {"enabled": false}, with Content-Type: application/json.'
+    )
   }
   if (!enabled && foldName(username) === foldName(identity.caller.username)) {
-    throw new SwitchOnceError('ACCESS_DENIED', 'You cannot disable your own account. Ask another administrator.')
+    throw new SwitchOnceError(
+      'ACCESS_DENIED',
+      'You cannot disable your own account. Ask another administrator.'
+    )
   }
-  return setEnabled(engine, username, enabled, { ...trail, reason: parseReason(headerValue(facts.headers, REASON_HEADER)) })
+  return setEnabled(engine, username, enabled, {
+    ...trail,
+    reason: parseReason(headerValue(facts.headers, REASON_HEADER))
+  })
 }

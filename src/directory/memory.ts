@@ -46,13 +46,19 @@ export class MemoryStore implements Store {
   }
 
   read(usernames: readonly string[]): Entry[] {
-    return [...new Set(usernames.map(foldName))].flatMap((key) => this.index.byKey.get(key) ?? []).map(entryIn)
+    return [...new Set(usernames.map(foldName))]
+      .flatMap((key) => this.index.byKey.get(key) ?? [])
+      .map(entryIn)
   }
 
-  async* names(scan: Scan): AsyncIterable<string> {
+  async *names(scan: Scan): AsyncIterable<string> {
     const { inOrder } = this.index
     let { skip } = scan
-    for (let position = firstAfter(inOrder, foldName(scan.after ?? '')); position < inOrder.length; position++) {
+    for (
+      let position = firstAfter(inOrder, foldName(scan.after ?? ''));
+      position < inOrder.length;
+      position++
+    ) {
       const entry = entryIn(inOrder[position]!)
       if (matches(entry, scan) && skip-- <= 0) yield entry.username
       if (position % NAMES_PER_TURN === 0) await nextTurn()

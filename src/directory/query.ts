@@ -20,15 +20,30 @@ export interface Query extends Filter {
 }
 
 /** Reads a query string's values, or a host's options. */
-export function readQuery({ status, q = '', limit = DEFAULT_LIMIT, cursor, ...rest }: Record<string, unknown>): Query {
+export function readQuery({
+  status,
+  q = '',
+  limit = DEFAULT_LIMIT,
+  cursor,
+  ...rest
+}: Record<string, unknown>): Query {
   const [unknown] = Object.keys(rest)
-  if (unknown !== undefined) throw badRequest('A listing takes status, q, limit and cursor, and nothing else.')
+  if (unknown !== undefined)
+    throw badRequest('A listing takes status, q, limit and cursor, and nothing else.')
   if (typeof q !== 'string' || (q !== '' && !isUsableName(q))) {
-    throw badRequest(`Send q once, as text of up to ${MAX_NAME_BYTES} bytes with no control character.`)
+    throw badRequest(
+      `Send q once, as text of up to ${MAX_NAME_BYTES} bytes with no control character.`
+    )
   }
   const count = typeof limit === 'string' && /^\d+$/.test(limit) ? Number(limit) : limit
-  if (!isCount(count) || count < 1 || count > MAX_LIMIT) throw badRequest(`Send limit as a whole number from 1 to ${MAX_LIMIT}.`)
-  return { status: readStatus(status), q: foldName(q.trim()), limit: count, from: readCursor(cursor ?? '') }
+  if (!isCount(count) || count < 1 || count > MAX_LIMIT)
+    throw badRequest(`Send limit as a whole number from 1 to ${MAX_LIMIT}.`)
+  return {
+    status: readStatus(status),
+    q: foldName(q.trim()),
+    limit: count,
+    from: readCursor(cursor ?? '')
+  }
 }
 
 export function readStatus(status: unknown = 'enabled'): Status {
@@ -44,12 +59,19 @@ function readCursor(cursor: unknown): Position {
   if (cursor === '') return { layer: 0, after: undefined, skip: 0 }
   if (typeof cursor !== 'string' || cursor.length > MAX_CURSOR_LENGTH) throw badCursor()
   const { layer, after, skip } = parseObject(Buffer.from(cursor, 'base64url').toString()) ?? {}
-  if (isCount(layer) && isCount(skip) && (after === undefined || (typeof after === 'string' && isUsableName(after)))) return { layer, after, skip }
+  if (
+    isCount(layer) &&
+    isCount(skip) &&
+    (after === undefined || (typeof after === 'string' && isUsableName(after)))
+  )
+    return { layer, after, skip }
   throw badCursor()
 }
 
 export function badCursor(): SwitchOnceError {
-  return badRequest('The cursor is not one of this listing, or its user has gone. Start again without it.')
+  return badRequest(
+    'The cursor is not one of this listing, or its user has gone. Start again without it.'
+  )
 }
 
 export function badRequest(message: string): SwitchOnceError {

@@ -27,12 +27,19 @@ export interface Assertions {
   bearerFor(identity: Identity, cacheKey: string, now: number): MaybePromise<string>
 }
 
-interface Signed { readonly at: number, bearer: MaybePromise<string> }
+interface Signed {
+  readonly at: number
+  bearer: MaybePromise<string>
+}
 
-export async function compileAssertions(options: Static<typeof AssertionSchema>): Promise<Assertions> {
+export async function compileAssertions(
+  options: Static<typeof AssertionSchema>
+): Promise<Assertions> {
   const { issuer: iss, audience: aud, publishedKeys = [] } = options
   const key = readKey(options.key, ['assertion', 'key'], createPrivateKey)
-  const others = publishedKeys.map((pem, index) => readKey(pem, ['assertion', 'publishedKeys', index], createPublicKey))
+  const others = publishedKeys.map((pem, index) =>
+    readKey(pem, ['assertion', 'publishedKeys', index], createPublicKey)
+  )
   const keys = await Promise.all([createPublicKey(key), ...others].map(toJwk))
   const { alg, kid } = keys[0]!
   const cache = new LRUCache<string, Signed>({
@@ -44,7 +51,15 @@ export async function compileAssertions(options: Static<typeof AssertionSchema>)
   async function sign({ user, caller, switched }: Identity, now: number): Promise<string> {
     const iat = Math.floor(now / 1000)
     const act = switched ? { sub: caller.username } : undefined
-    const claims = { iss, aud, sub: user.username, roles: user.roles, act, iat, exp: iat + LIFETIME_SECONDS }
+    const claims = {
+      iss,
+      aud,
+      sub: user.username,
+      roles: user.roles,
+      act,
+      iat,
+      exp: iat + LIFETIME_SECONDS
+    }
     return `Bearer ${await new SignJWT(claims).setProtectedHeader({ alg, kid, typ: 'JWT' }).sign(key)}`
   }
 
@@ -55,10 +70,13 @@ export async function compileAssertions(options: Static<typeof AssertionSchema>)
       if (known !== undefined && now >= known.at && now < known.at + REUSE_MS) return known.bearer
       const signed: Signed = {
         at: now,
-        bearer: sign(identity, now).then((bearer) => signed.bearer = bearer, (error: unknown) => {
-          cache.delete(cacheKey)
-          throw unavailable('The assertion', error)
-        })
+        bearer: sign(identity, now).then(
+          (bearer) => (signed.bearer = bearer),
+          (error: unknown) => {
+            cache.delete(cacheKey)
+            throw unavailable('The assertion', error)
+          }
+        )
       }
       cache.set(cacheKey, signed)
       return signed.bearer
@@ -66,20 +84,28 @@ export async function compileAssertions(options: Static<typeof AssertionSchema>)
   }
 }
 
-function readKey(option: Static<typeof Pem>, path: KeyPath, create: (pem: string) => KeyObject): KeyObject {
+function readKey(
+  option: Static<typeof Pem>,
+  path: KeyPath,
+  create: (pem: string) => KeyObject
+): KeyObject {
   const pem = readPem(option, path)
   let key: KeyObject
   try {
     key = create(pem)
   } catch {
-    throw new OptionError(path, `is not a ${create === createPrivateKey ? 'private ' : ''}key, or has a passphrase`)
+    throw new OptionError(
+      path,
+      `is not a ${create === createPrivateKey ? 'private ' : ''}key, or has a passphrase`
+    )
   }
-  if (algorithmsFor(key).length === 0) throw new OptionError(path, 'expected RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')
+  if (algorithmsFor(key).length === 0)
+    throw new OptionError(path, 'expected RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')
   return key
 }
 
 /** The id is the key's thumbprint (RFC 7638), so replicas agree on it without being told. */
-async function toJwk(key: KeyObject): Promise<JWK & { alg: string, kid: string }> {
+async function toJwk(key: KeyObject): Promise<JWK & { alg: string; kid: string }> {
   const jwk = key.export({ format: 'jwk' }) as JWK
   return { ...jwk, use: 'sig', alg: algorithmsFor(key)[0]!, kid: await calculateJwkThumbprint(jwk) }
 }

@@ -5,8 +5,17 @@ import { GatewaySchema, type GatewayOptions } from './schema.js'
 export function readConfigFile(file: string): YamlFile<GatewayOptions> {
   const config = readYamlFile(file, GatewaySchema, process.env)
   const { upstream, forwardAuth, routes } = config.value
-  if (upstream === undefined && forwardAuth === undefined && (routes?.some((rule) => rule.upstream === undefined) ?? true)) {
-    throw config.locate(new OptionError(['upstream'], 'is required, unless forwardAuth is set or every rule names its own'))
+  if (
+    upstream === undefined &&
+    forwardAuth === undefined &&
+    (routes?.some((rule) => rule.upstream === undefined) ?? true)
+  ) {
+    throw config.locate(
+      new OptionError(
+        ['upstream'],
+        'is required, unless forwardAuth is set or every rule names its own'
+      )
+    )
   }
   return config
 }
@@ -23,7 +32,12 @@ const FIXED_AT_START: Readonly<Record<string, (options: GatewayOptions) => unkno
 
 /** A reload is all or nothing, so that what runs is always some version of the file. */
 export function assertReloadable(running: GatewayOptions, next: GatewayOptions): void {
-  const [first, ...more] = Object.entries(FIXED_AT_START).filter(([, read]) => read(running) !== read(next)).map(([key]) => key)
+  const [first, ...more] = Object.entries(FIXED_AT_START)
+    .filter(([, read]) => read(running) !== read(next))
+    .map(([key]) => key)
   if (first === undefined) return
-  throw new OptionError(first.split('.'), `this change needs a restart${more.length === 0 ? '' : ` (so does that of ${more.join(', ')})`}`)
+  throw new OptionError(
+    first.split('.'),
+    `this change needs a restart${more.length === 0 ? '' : ` (so does that of ${more.join(', ')})`}`
+  )
 }

@@ -45,10 +45,12 @@ export class Connections {
     if (response.socket === null) {
       connection.waiting++
       // Not in the event itself, after which Node takes a response that has ended to be flushed and finishes it again.
-      response.once('socket', () => process.nextTick(() => {
-        connection.waiting--
-        if (!socket.destroyed) this.whenCurrent(response, start)
-      }))
+      response.once('socket', () =>
+        process.nextTick(() => {
+          connection.waiting--
+          if (!socket.destroyed) this.whenCurrent(response, start)
+        })
+      )
     } else {
       connection.response = response
       start()
@@ -65,7 +67,8 @@ export class Connections {
 
   /** Resolves when all have closed: each after its current response, and whatever is left at the deadline. */
   async drain(deadlineMs: number): Promise<void> {
-    for (const [socket, connection] of this.#open) if (connection.response !== undefined) retire(socket, connection)
+    for (const [socket, connection] of this.#open)
+      if (connection.response !== undefined) retire(socket, connection)
     const all = (): Socket[] => [...this.#open.keys(), ...this.#handshaking.values()]
     const timers = [
       setTimeout(() => {
@@ -88,7 +91,10 @@ export class Connections {
     // One that was reset before we looked has no address.
     if (socket.remoteAddress === undefined) return void socket.destroy()
     this.#handshaking.set(ends, socket)
-    socket.on('close', () => this.#handshaking.get(ends) === socket && this.#handshaking.delete(ends))
+    socket.on(
+      'close',
+      () => this.#handshaking.get(ends) === socket && this.#handshaking.delete(ends)
+    )
   }
 }
 

@@ -35,8 +35,11 @@ export class Generations {
 
   #close(state: GatewayState): void {
     if (!this.#users.delete(state)) return
-    const closing = state.close()
-      .catch((error: unknown) => state.engine.context.log.error({ err: error }, 'could not close the directory'))
+    const closing = state
+      .close()
+      .catch((error: unknown) =>
+        state.engine.context.log.error({ err: error }, 'could not close the directory')
+      )
       .finally(() => this.#closing.delete(closing))
     this.#closing.add(closing)
   }

@@ -19,9 +19,14 @@ export type UpstreamHeaders = Readonly<Record<string, string | string[] | undefi
 const NONE: readonly string[] = []
 
 /** The further headers that `Connection` names as such. */
-export function connectionOptions(connection: string | readonly string[] | undefined): readonly string[] {
+export function connectionOptions(
+  connection: string | readonly string[] | undefined
+): readonly string[] {
   if (connection === undefined || connection === 'keep-alive') return NONE
-  return String(connection).toLowerCase().split(',').map((name) => name.trim())
+  return String(connection)
+    .toLowerCase()
+    .split(',')
+    .map((name) => name.trim())
 }
 
 /** An upstream's response headers, as the client is to get them. */
@@ -29,9 +34,11 @@ export function endToEnd(headers: UpstreamHeaders): OutgoingHttpHeaders {
   const named = connectionOptions(headers.connection)
   const kept: OutgoingHttpHeaders = {}
   for (const name in headers) {
-    if (name !== 'content-length' && !HOP_BY_HOP.has(name) && !named.includes(name)) kept[name] = headers[name]
+    if (name !== 'content-length' && !HOP_BY_HOP.has(name) && !named.includes(name))
+      kept[name] = headers[name]
   }
   // Last, because Node re-encodes a Content-Disposition that comes after it.
-  if (headers['content-length'] !== undefined) kept['content-length'] = String(headers['content-length'])
+  if (headers['content-length'] !== undefined)
+    kept['content-length'] = String(headers['content-length'])
   return kept
 }

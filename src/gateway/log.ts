@@ -14,7 +14,10 @@ export function createLog(): Logger {
 }
 
 /** Logs why requests failed. With the upstream down every one does, so there is a limit, and a count of those left out. */
-export function failureLogger(log: Logger, now: () => number): (error: unknown, requestId: string) => void {
+export function failureLogger(
+  log: Logger,
+  now: () => number
+): (error: unknown, requestId: string) => void {
   let second = 0
   let lines = 0
   let leftOut = 0
@@ -23,7 +26,7 @@ export function failureLogger(log: Logger, now: () => number): (error: unknown, 
     lines = current === second ? lines + 1 : 1
     second = current
     if (lines > MAX_LINES_A_SECOND) return void leftOut++
-    const { code, cause = error } = error as { code?: string, cause?: unknown }
+    const { code, cause = error } = error as { code?: string; cause?: unknown }
     log.error({ requestId, code, err: cause, leftOut: leftOut || undefined }, 'a request failed')
     leftOut = 0
   }

@@ -34,14 +34,20 @@ export class Metrics {
   watch(audit: AuditLog): void {
     this.#switches.inc({ outcome: 'granted' }, 0)
     audit.on('switch.granted', () => this.#switches.inc({ outcome: 'granted' }))
-    audit.on('switch.refused', ({ code }) => this.#switches.inc({ outcome: code.replace('SWITCH_ONCE_', '') }))
+    audit.on('switch.refused', ({ code }) =>
+      this.#switches.inc({ outcome: code.replace('SWITCH_ONCE_', '') })
+    )
   }
 
-  readonly onCacheLookup = (cache: string, hit: boolean): void => this.#lookups.inc({ cache, result: hit ? 'hit' : 'miss' })
+  readonly onCacheLookup = (cache: string, hit: boolean): void =>
+    this.#lookups.inc({ cache, result: hit ? 'hit' : 'miss' })
 
   /** No status means that the client left first. */
   onResponse(status: number | undefined, milliseconds: number): void {
-    this.#durations.observe({ status: status === undefined ? 'aborted' : `${Math.floor(status / 100)}xx` }, milliseconds / 1000)
+    this.#durations.observe(
+      { status: status === undefined ? 'aborted' : `${Math.floor(status / 100)}xx` },
+      milliseconds / 1000
+    )
   }
 
   snapshot(): Promise<MetricsSnapshot> {
@@ -55,11 +61,15 @@ export function addUp(snapshots: readonly MetricsSnapshot[]): Promise<MetricsSna
 
 export function createMetricsServer(collect: () => Promise<MetricsSnapshot>): Server {
   return createServer((request, response) => {
-    if (request.url?.split('?')[0] !== '/metrics') return void response.writeHead(404).end('Metrics are at /metrics.\n')
-    collect().then((snapshot) => registryOf([snapshot]).metrics()).then(
-      (text) => response.writeHead(200, { 'content-type': Registry.PROMETHEUS_CONTENT_TYPE }).end(text),
-      () => response.writeHead(503).end()
-    )
+    if (request.url?.split('?')[0] !== '/metrics')
+      return void response.writeHead(404).end('Metrics are at /metrics.\n')
+    collect()
+      .then((snapshot) => registryOf([snapshot]).metrics())
+      .then(
+        (text) =>
+          response.writeHead(200, { 'content-type': Registry.PROMETHEUS_CONTENT_TYPE }).end(text),
+        () => response.writeHead(503).end()
+      )
   })
 }
 

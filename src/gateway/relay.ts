@@ -29,7 +29,8 @@ function sendSmallAnswers(): void {
 /** Tells a client that sent `Expect: 100-continue` to go on. Only for a request that has been authorized. */
 export function inviteBody(request: IncomingMessage, response: ServerResponse): void {
   // Node has refused any other expectation.
-  if (request.headers.expect !== undefined && request.httpVersion === '1.1') response.writeContinue()
+  if (request.headers.expect !== undefined && request.httpVersion === '1.1')
+    response.writeContinue()
 }
 
 /** Carries one request to the upstream, once, and its answer back. Each side goes at the pace of the other. */
@@ -52,13 +53,19 @@ export class Relay implements Dispatcher.DispatchHandler {
       // While we wait for an answer, the silence is the upstream's, and that has a time-out of its own.
       if (response.headersSent || !request.complete) response.destroy()
     })
-    if (request.headers['transfer-encoding'] !== undefined || Number(request.headers['content-length']) > 0) {
+    if (
+      request.headers['transfer-encoding'] !== undefined ||
+      Number(request.headers['content-length']) > 0
+    ) {
       // Not the request itself: undici destroys a body on failure, and the client's connection would go with it.
       this.#body = request.pipe(new PassThrough().on('error', () => {}))
     }
     inviteBody(request, response)
     const upgrade = isWebSocket(request) ? 'websocket' : null
-    upstream.dispatch({ method: request.method!, path: request.url!, headers, body: this.#body, upgrade }, this)
+    upstream.dispatch(
+      { method: request.method!, path: request.url!, headers, body: this.#body, upgrade },
+      this
+    )
   }
 
   onRequestStart(controller: Controller): void {
@@ -66,7 +73,12 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (this.#over) controller.abort(new Error('the client has left'))
   }
 
-  onRequestUpgrade(_controller: Controller, _status: number, headers: UpstreamHeaders, socket: Duplex): void {
+  onRequestUpgrade(
+    _controller: Controller,
+    _status: number,
+    headers: UpstreamHeaders,
+    socket: Duplex
+  ): void {
     this.#over = true
     tunnel(this.request, this.response, headers, socket)
     this.listener.onAnswer()
@@ -86,7 +98,8 @@ export class Relay implements Dispatcher.DispatchHandler {
 
   onResponseData(controller: Controller, chunk: Buffer): void {
     if (this.#over) return
-    if (chunk.length === this.#length && chunk.length <= SMALL_BODY_BYTES) return this.#endSoon(chunk.toString('latin1'))
+    if (chunk.length === this.#length && chunk.length <= SMALL_BODY_BYTES)
+      return this.#endSoon(chunk.toString('latin1'))
     if (this.response.write(chunk)) return
     controller.pause()
     this.response.once('drain', () => controller.resume())
@@ -100,9 +113,19 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (this.#over) return
     this.#stop()
     if (this.response.headersSent) this.response.destroy()
-    this.listener.onFailure(TIME_OUTS.includes(cause.code ?? '')
-      ? new SwitchOnceError('UPSTREAM_TIMEOUT', 'The service took too long to answer. It may still have acted on the request.', { cause })
-      : new SwitchOnceError('UPSTREAM_FAILED', 'The service gave no usable answer. It may still have acted on the request.', { cause }))
+    this.listener.onFailure(
+      TIME_OUTS.includes(cause.code ?? '')
+        ? new SwitchOnceError(
+            'UPSTREAM_TIMEOUT',
+            'The service took too long to answer. It may still have acted on the request.',
+            { cause }
+          )
+        : new SwitchOnceError(
+            'UPSTREAM_FAILED',
+            'The service gave no usable answer. It may still have acted on the request.',
+            { cause }
+          )
+    )
   }
 
   #end(): void {

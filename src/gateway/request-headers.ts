@@ -35,17 +35,26 @@ const NEVER_COPIED = [
   'x-forwarded-host'
 ]
 
-const FROM_PROXIES_ONLY = /^(?:x-forwarded(?:-|$)|(?:forwarded|x-real-ip|x-client-ip|client-ip|true-client-ip)$)/
+const FROM_PROXIES_ONLY =
+  /^(?:x-forwarded(?:-|$)|(?:forwarded|x-real-ip|x-client-ip|client-ip|true-client-ip)$)/
 const ODD_CHARACTER = /[^a-z0-9-]/
 
 export interface HeaderRules {
   /** Names and values in turn, in the client's order and letter case, and then ours. */
-  forUpstream(request: IncomingMessage, client: Client & { readonly requestId: string }, identity: IdentityHeaders): string[]
+  forUpstream(
+    request: IncomingMessage,
+    client: Client & { readonly requestId: string },
+    identity: IdentityHeaders
+  ): string[]
   /** A `Cookie` header without the cookies that are for the gateway. Undefined where none is left. */
   cookieFor(cookie: string | undefined): string | undefined
 }
 
-export function compileHeaderRules(options: GatewayOptions, isTrusted: IsTrustedProxy, browser?: BrowserCookie): HeaderRules {
+export function compileHeaderRules(
+  options: GatewayOptions,
+  isTrusted: IsTrustedProxy,
+  browser?: BrowserCookie
+): HeaderRules {
   const { jwtCookie, certificate } = options.authenticate
   const neverCopied = new Set([...NEVER_COPIED, certificate?.forwarded?.header?.toLowerCase()])
 
@@ -62,7 +71,13 @@ export function compileHeaderRules(options: GatewayOptions, isTrusted: IsTrusted
   }
 
   function cookieFor(cookie: string | undefined): string | undefined {
-    return cookie?.split(';').filter((pair) => !isOurs(pair)).join(';').trim() || undefined
+    return (
+      cookie
+        ?.split(';')
+        .filter((pair) => !isOurs(pair))
+        .join(';')
+        .trim() || undefined
+    )
   }
 
   return {
@@ -73,10 +88,12 @@ export function compileHeaderRules(options: GatewayOptions, isTrusted: IsTrusted
       const sent: string[] = []
       for (let index = 0; index < rawHeaders.length; index += 2) {
         const name = rawHeaders[index]!.toLowerCase()
-        if (isCopied(name, fromProxy) && !hopByHop.includes(name)) sent.push(rawHeaders[index]!, rawHeaders[index + 1]!)
+        if (isCopied(name, fromProxy) && !hopByHop.includes(name))
+          sent.push(rawHeaders[index]!, rawHeaders[index + 1]!)
       }
       // Ours come last, where naming them in Connection cannot remove them.
-      const add = (name: string, value: string | null | undefined): unknown => typeof value === 'string' && sent.push(name, value)
+      const add = (name: string, value: string | null | undefined): unknown =>
+        typeof value === 'string' && sent.push(name, value)
       add('host', options.preserveHost === true ? headers.host : undefined)
       add('content-length', headers['content-length'])
       // A switch has taken the cookies out of the request by now.
@@ -84,7 +101,11 @@ export function compileHeaderRules(options: GatewayOptions, isTrusted: IsTrusted
       add('x-request-id', requestId)
       add('x-forwarded-for', ip)
       add('x-forwarded-proto', secure ? 'https' : 'http')
-      add('x-forwarded-host', (fromProxy ? headers['x-forwarded-host'] as string | undefined : undefined) ?? headers.host)
+      add(
+        'x-forwarded-host',
+        (fromProxy ? (headers['x-forwarded-host'] as string | undefined) : undefined) ??
+          headers.host
+      )
       for (const name in identity) add(name, identity[name])
       return sent
     }

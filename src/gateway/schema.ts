@@ -17,7 +17,13 @@ const TimeoutsSchema = Section({
 })
 
 export const GatewaySchema = Section({
-  listen: Type.Optional(Section({ host: Type.Optional(Text), port: Type.Optional(Port), tls: Type.Optional(ListenTlsSchema) })),
+  listen: Type.Optional(
+    Section({
+      host: Type.Optional(Text),
+      port: Type.Optional(Port),
+      tls: Type.Optional(ListenTlsSchema)
+    })
+  ),
   ...EngineSchema.properties,
   upstream: Type.Optional(Text),
   upstreamTls: Type.Optional(UpstreamTlsSchema),
@@ -27,7 +33,9 @@ export const GatewaySchema = Section({
   trustedProxies: Type.Optional(Names),
   forwardAuth: Type.Optional(ForwardAuthSchema),
   timeouts: Type.Optional(TimeoutsSchema),
-  workers: Type.Optional(Type.Integer({ minimum: 1, maximum: 64, expected: 'a whole number, from 1 to 64' })),
+  workers: Type.Optional(
+    Type.Integer({ minimum: 1, maximum: 64, expected: 'a whole number, from 1 to 64' })
+  ),
   metrics: Type.Optional(Section({ host: Type.Optional(Text), port: Port }))
 })
 
@@ -39,5 +47,11 @@ export type Timeouts = Readonly<Required<Static<typeof TimeoutsSchema>>>
 export function timeoutsOf({ timeouts = {} }: GatewayOptions): Timeouts {
   const { headers = 10, idle = 120, connect = 5, response = 60, drain = 25 } = timeouts
   const ms = (seconds: number): number => Math.ceil(seconds * 1000)
-  return { headers: ms(headers), idle: ms(idle), connect: ms(connect), response: ms(response), drain: ms(drain) }
+  return {
+    headers: ms(headers),
+    idle: ms(idle),
+    connect: ms(connect),
+    response: ms(response),
+    drain: ms(drain)
+  }
 }

@@ -6,7 +6,9 @@ import type { GatewayOptions } from './schema.js'
 
 /** A gateway as `serve` runs it: in this process, or in workers. */
 export interface Service {
-  start(options: GatewayOptions): Promise<{ readonly url: string, readonly warnings: readonly OptionWarning[] }>
+  start(
+    options: GatewayOptions
+  ): Promise<{ readonly url: string; readonly warnings: readonly OptionWarning[] }>
   /** Where it rejects, nothing has changed. */
   reload(options: GatewayOptions): Promise<readonly OptionWarning[]>
   reopenAudit(): Promise<void>
@@ -15,7 +17,10 @@ export interface Service {
   stop(): Promise<void>
 }
 
-interface Address { readonly host: string, readonly port: number }
+interface Address {
+  readonly host: string
+  readonly port: number
+}
 
 /** Resolves the host first: for `localhost`, Fastify would start a second server that knows nothing of reloads. */
 export async function listenAt<T>(
@@ -30,6 +35,9 @@ export async function listenAt<T>(
     const { code = '' } = error as NodeJS.ErrnoException
     const isPort = ['EADDRINUSE', 'EACCES'].includes(code)
     const reason = code === 'EADDRINUSE' ? 'the port is already in use' : messageOf(error)
-    throw new OptionError([key, isPort ? 'port' : 'host'], `cannot listen on ${host}:${port}: ${reason}`)
+    throw new OptionError(
+      [key, isPort ? 'port' : 'host'],
+      `cannot listen on ${host}:${port}: ${reason}`
+    )
   }
 }

@@ -39,7 +39,7 @@ export async function compileGateway(
   const isTrustedProxy = compileTrustedProxies(options.trustedProxies ?? [], ['trustedProxies'])
   const tls = options.listen?.tls && readListenTls(options.listen.tls)
   const upstreams = compileUpstreams(options)
-  const assertions = options.assertion && await compileAssertions(options.assertion)
+  const assertions = options.assertion && (await compileAssertions(options.assertion))
   // Last, because it holds watchers and connections that an error in the others would leave open.
   const engine = await createEngine(options, audit, createVerifier, { ...context, isTrustedProxy })
   return {
@@ -61,16 +61,31 @@ export async function compileGateway(
 }
 
 function gatewayWarnings(options: GatewayOptions): OptionWarning[] {
-  const { authenticate: { certificate }, listen, routes, forwardAuth, trustedProxies = [] } = options
+  const {
+    authenticate: { certificate },
+    listen,
+    routes,
+    forwardAuth,
+    trustedProxies = []
+  } = options
   const warnings: OptionWarning[] = []
-  if (certificate !== undefined && certificate.forwarded === undefined && listen?.tls?.clientCa === undefined) {
-    warnings.push({ path: ['authenticate', 'certificate'], problem: 'has no effect without listen.tls.clientCa or forwarded' })
+  if (
+    certificate !== undefined &&
+    certificate.forwarded === undefined &&
+    listen?.tls?.clientCa === undefined
+  ) {
+    warnings.push({
+      path: ['authenticate', 'certificate'],
+      problem: 'has no effect without listen.tls.clientCa or forwarded'
+    })
   }
   if (trustedProxies.length === 0) {
     const problem = 'has no effect without trustedProxies'
     if (forwardAuth !== undefined) warnings.push({ path: ['forwardAuth'], problem })
-    if (certificate?.forwarded !== undefined) warnings.push({ path: ['authenticate', 'certificate', 'forwarded'], problem })
+    if (certificate?.forwarded !== undefined)
+      warnings.push({ path: ['authenticate', 'certificate', 'forwarded'], problem })
   }
-  if (routes?.length === 0) warnings.push({ path: ['routes'], problem: 'is empty, so every path is denied' })
+  if (routes?.length === 0)
+    warnings.push({ path: ['routes'], problem: 'is empty, so every path is denied' })
   return warnings
 }

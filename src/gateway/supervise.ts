@@ -13,7 +13,11 @@ type Config = YamlFile<GatewayOptions>
 type CreateService = (options: GatewayOptions) => Promise<Service>
 
 /** Runs a service from its file until SIGTERM or SIGINT, reloading on SIGHUP. */
-export async function supervise(file: string, createService: CreateService, log: Logger): Promise<void> {
+export async function supervise(
+  file: string,
+  createService: CreateService,
+  log: Logger
+): Promise<void> {
   // Listened for from the start, since the default for each is to die.
   const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve))
   const config = readConfigFile(file)
@@ -34,10 +38,13 @@ export async function supervise(file: string, createService: CreateService, log:
   }
 }
 
-async function start(service: Service, { value: options, describe, locate }: Config): Promise<Server | undefined> {
+async function start(
+  service: Service,
+  { value: options, describe, locate }: Config
+): Promise<Server | undefined> {
   try {
     const { url, warnings } = await service.start(options)
-    const metricsServer = options.metrics && await serveMetrics(service, options.metrics)
+    const metricsServer = options.metrics && (await serveMetrics(service, options.metrics))
     for (const warning of warnings) console.error(`warning: ${printable(describe(warning))}`)
     console.error(`listening on ${url}`)
     return metricsServer
@@ -51,11 +58,18 @@ async function serveMetrics(service: Service, where: GatewayOptions['metrics']):
   const server = createMetricsServer(() => service.metrics())
   await listenAt('metrics', where, (at) => once(server.listen(at), 'listening'))
   const { address, port } = server.address() as AddressInfo
-  console.error(`metrics at http://${address.includes(':') ? `[${address}]` : address}:${port}/metrics`)
+  console.error(
+    `metrics at http://${address.includes(':') ? `[${address}]` : address}:${port}/metrics`
+  )
   return server
 }
 
-async function reload(service: Service, file: string, initial: GatewayOptions, log: Logger): Promise<void> {
+async function reload(
+  service: Service,
+  file: string,
+  initial: GatewayOptions,
+  log: Logger
+): Promise<void> {
   let config: Config | undefined
   try {
     config = readConfigFile(file)
@@ -64,7 +78,14 @@ async function reload(service: Service, file: string, initial: GatewayOptions, l
     log.info({}, 'reloaded')
   } catch (error) {
     // Whoever rotates the log sends the same signal, and knows nothing of a half-edited configuration.
-    await service.reopenAudit().catch((failure: unknown) => log.error({ reason: messageOf(failure) }, 'the old audit file stays open'))
-    log.error({ reason: messageOf(config?.locate(error) ?? error) }, 'not reloaded: the old configuration stays')
+    await service
+      .reopenAudit()
+      .catch((failure: unknown) =>
+        log.error({ reason: messageOf(failure) }, 'the old audit file stays open')
+      )
+    log.error(
+      { reason: messageOf(config?.locate(error) ?? error) },
+      'not reloaded: the old configuration stays'
+    )
   }
 }

@@ -19,14 +19,18 @@ export function compileTrustedProxies(entries: readonly string[], key: KeyPath):
     const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? []
     const width = isIP(address) === 6 ? 128 : 32
     if (isIP(address) === 0 || Number(bits ?? width) > width) {
-      throw new OptionError([...key, index], 'expected an IP address or a range, such as 192.0.2.0/24')
+      throw new OptionError(
+        [...key, index],
+        'expected an IP address or a range, such as 192.0.2.0/24'
+      )
     }
     list.addSubnet(address, Number(bits ?? width), width === 128 ? 'ipv6' : 'ipv4')
   })
   if (entries.length === 0) return () => false
   const answers = new LRUCache<string, boolean>({
     max: 1000,
-    memoMethod: (address) => isIP(address) !== 0 && list.check(address, isIP(address) === 6 ? 'ipv6' : 'ipv4')
+    memoMethod: (address) =>
+      isIP(address) !== 0 && list.check(address, isIP(address) === 6 ? 'ipv6' : 'ipv4')
   })
   return (address) => address !== undefined && answers.memo(address)
 }
@@ -52,15 +56,27 @@ export function clientOf({ socket, headers }: IncomingMessage, isTrusted: IsTrus
     if (scheme !== undefined) secure = /^(https|wss)$/i.test(scheme)
   }
   // A listener on :: sees IPv4 clients in this form.
-  return { ip: ip?.startsWith('::ffff:') === true && ip.includes('.') ? ip.slice('::ffff:'.length) : ip, secure }
+  return {
+    ip: ip?.startsWith('::ffff:') === true && ip.includes('.') ? ip.slice('::ffff:'.length) : ip,
+    secure
+  }
 }
 
 /** Unique across workers and replicas, unless a trusted proxy has already named the request. */
-export function requestIdOf({ socket, headers }: IncomingMessage, isTrusted: IsTrustedProxy): string {
+export function requestIdOf(
+  { socket, headers }: IncomingMessage,
+  isTrusted: IsTrustedProxy
+): string {
   const given = headerValue(headers, 'x-request-id')
-  return given !== undefined && isTrusted(socket.remoteAddress) && REQUEST_ID.test(given) ? given : randomUUID()
+  return given !== undefined && isTrusted(socket.remoteAddress) && REQUEST_ID.test(given)
+    ? given
+    : randomUUID()
 }
 
 function listOf(headers: RequestHeaders, name: string): string[] {
-  return headerValue(headers, name)?.split(',').map((entry) => entry.trim()) ?? []
+  return (
+    headerValue(headers, name)
+      ?.split(',')
+      .map((entry) => entry.trim()) ?? []
+  )
 }

@@ -12,12 +12,18 @@ const ASKED = Symbol('asked to upgrade')
 export class GatewayRequest extends IncomingMessage {
   declare [ASKED]: boolean | null
 
-  set upgrade(asked: boolean | null) { this[ASKED] = asked }
+  set upgrade(asked: boolean | null) {
+    this[ASKED] = asked
+  }
 
   get upgrade(): boolean {
     if (this[ASKED] !== true) return false
     const { upgrade, 'content-length': length = '0', 'transfer-encoding': coding } = this.headers
-    const isHandshake = this.method === 'GET' && upgrade?.toLowerCase() === 'websocket' && length === '0' && coding === undefined
+    const isHandshake =
+      this.method === 'GET' &&
+      upgrade?.toLowerCase() === 'websocket' &&
+      length === '0' &&
+      coding === undefined
     // Nothing listens for CONNECT, so Node closes its connection.
     return isHandshake || this.method === 'CONNECT'
   }
@@ -28,7 +34,11 @@ export function isWebSocket(request: IncomingMessage): boolean {
 }
 
 /** Gives a handshake the response that Node does not, so that it is decided and audited as any request is. */
-export function serveHandshake(request: IncomingMessage, head: Buffer, serve: RequestListener): void {
+export function serveHandshake(
+  request: IncomingMessage,
+  head: Buffer,
+  serve: RequestListener
+): void {
   const { socket } = request
   socket.on('error', () => {}).unshift(head)
   const response = new ServerResponse(request)
@@ -47,14 +57,21 @@ export function serveHandshake(request: IncomingMessage, head: Buffer, serve: Re
 }
 
 /** Ends the response with the 101, and then joins the two connections until either closes. */
-export function tunnel(request: IncomingMessage, response: ServerResponse, headers: UpstreamHeaders, upstream: Duplex): void {
+export function tunnel(
+  request: IncomingMessage,
+  response: ServerResponse,
+  headers: UpstreamHeaders,
+  upstream: Duplex
+): void {
   const client: Socket = request.socket
   upstream.on('error', () => {})
   if (client.destroyed || String(headers.upgrade).toLowerCase() !== 'websocket') {
     upstream.destroy()
     return void client.destroy()
   }
-  response.writeHead(101, { ...endToEnd(headers), connection: 'Upgrade', upgrade: 'websocket' }).end()
+  response
+    .writeHead(101, { ...endToEnd(headers), connection: 'Upgrade', upgrade: 'websocket' })
+    .end()
   client.on('close', () => upstream.destroy())
   upstream.on('close', () => client.destroySoon())
   client.pipe(upstream).pipe(client)

@@ -8,12 +8,16 @@ import type { Service } from './service.js'
 /** A worker is stopped by a signal instead. */
 export type RemoteService = Omit<Service, 'stop'>
 
-interface Call { readonly id: number, readonly method: keyof RemoteService, readonly argument: unknown }
+interface Call {
+  readonly id: number
+  readonly method: keyof RemoteService
+  readonly argument: unknown
+}
 
 interface Answer {
   readonly id: number
   readonly value?: unknown
-  readonly failure?: { readonly path: KeyPath | undefined, readonly problem: string }
+  readonly failure?: { readonly path: KeyPath | undefined; readonly problem: string }
 }
 
 // The worker's first message. Until then, a call would be lost.
@@ -23,10 +27,14 @@ export function answerCalls(service: Service): void {
   // A primary that has gone cannot be told, and node:cluster then ends this process.
   const send = (answer: Answer): unknown => process.send!(answer, () => {})
   process.on('message', ({ id, method, argument }: Call) => {
-    service[method](argument as never).then((value) => send({ id, value }), (error: unknown) => {
-      const { path, problem } = error instanceof OptionError ? error : { path: undefined, problem: messageOf(error) }
-      send({ id, failure: { path, problem } })
-    })
+    service[method](argument as never).then(
+      (value) => send({ id, value }),
+      (error: unknown) => {
+        const { path, problem } =
+          error instanceof OptionError ? error : { path: undefined, problem: messageOf(error) }
+        send({ id, failure: { path, problem } })
+      }
+    )
   })
   send({ id: HELLO })
 }
@@ -35,7 +43,10 @@ export function answerCalls(service: Service): void {
 export function serviceOf(worker: Worker): RemoteService {
   const waiting = new Map<number, (answer: Answer) => void>()
   let lastId = HELLO
-  const gone = (id: number): Answer => ({ id, failure: { path: undefined, problem: 'a worker ended unexpectedly' } })
+  const gone = (id: number): Answer => ({
+    id,
+    failure: { path: undefined, problem: 'a worker ended unexpectedly' }
+  })
   const settle = (answer: Answer): void => {
     waiting.get(answer.id)?.(answer)
     waiting.delete(answer.id)
@@ -44,16 +55,20 @@ export function serviceOf(worker: Worker): RemoteService {
   const failAll = (): void => [...waiting.keys()].map(gone).forEach(settle)
   worker.on('message', settle).on('exit', failAll).on('error', failAll)
 
-  const caller = (method: keyof RemoteService) => async (argument?: unknown): Promise<never> => {
-    await hello
-    const id = ++lastId
-    const { value, failure } = await new Promise<Answer>((resolve) => {
-      waiting.set(id, resolve)
-      worker.send({ id, method, argument } satisfies Call, (error) => error && settle(gone(id)))
-    })
-    if (failure === undefined) return value as never
-    throw failure.path === undefined ? new InputError(failure.problem) : new OptionError(failure.path, failure.problem)
-  }
+  const caller =
+    (method: keyof RemoteService) =>
+    async (argument?: unknown): Promise<never> => {
+      await hello
+      const id = ++lastId
+      const { value, failure } = await new Promise<Answer>((resolve) => {
+        waiting.set(id, resolve)
+        worker.send({ id, method, argument } satisfies Call, (error) => error && settle(gone(id)))
+      })
+      if (failure === undefined) return value as never
+      throw failure.path === undefined
+        ? new InputError(failure.problem)
+        : new OptionError(failure.path, failure.problem)
+    }
   return {
     start: caller('start'),
     reload: caller('reload'),

@@ -29,7 +29,10 @@ export class Workers implements Service {
   // The last figures of workers that have gone, so that no counter ever falls.
   #departed: Promise<MetricsSnapshot> = Promise.resolve([])
 
-  constructor(entryFile: string, private readonly log: Logger) {
+  constructor(
+    entryFile: string,
+    private readonly log: Logger
+  ) {
     cluster.setupPrimary({ exec: entryFile, args: [] })
   }
 
@@ -46,12 +49,16 @@ export class Workers implements Service {
   async reload(options: GatewayOptions): Promise<readonly OptionWarning[]> {
     const [first] = await this.#listening()
     // With none to try them on, the options wait for the next worker.
-    const warnings = await first?.service.reload(options) ?? []
+    const warnings = (await first?.service.reload(options)) ?? []
     this.#options = options
-    await Promise.all((await this.#listening()).filter((member) => member !== first).map(async ({ service, worker }) => {
-      // It must not go on with rules that the others have dropped.
-      await service.reload(options).catch(() => worker.process.kill('SIGTERM'))
-    }))
+    await Promise.all(
+      (await this.#listening())
+        .filter((member) => member !== first)
+        .map(async ({ service, worker }) => {
+          // It must not go on with rules that the others have dropped.
+          await service.reload(options).catch(() => worker.process.kill('SIGTERM'))
+        })
+    )
     return warnings
   }
 
@@ -60,16 +67,19 @@ export class Workers implements Service {
   }
 
   async metrics(): Promise<MetricsSnapshot> {
-    await Promise.allSettled([...this.#members].map(async (member) => {
-      member.metrics = await callWithin(METRICS_TIMEOUT_MS, () => member.service.metrics())
-    }))
+    await Promise.allSettled(
+      [...this.#members].map(async (member) => {
+        member.metrics = await callWithin(METRICS_TIMEOUT_MS, () => member.service.metrics())
+      })
+    )
     const living = [...this.#members].map(({ metrics }) => metrics)
     return addUp([await this.#departed, ...living])
   }
 
   async stop(): Promise<void> {
     this.#isServing = false
-    const signalAll = (signal: NodeJS.Signals): void => this.#members.forEach(({ worker }) => worker.process.kill(signal))
+    const signalAll = (signal: NodeJS.Signals): void =>
+      this.#members.forEach(({ worker }) => worker.process.kill(signal))
     signalAll('SIGTERM')
     const timer = setTimeout(signalAll, timeoutsOf(this.#options).drain + EXIT_GRACE_MS, 'SIGKILL')
     await Promise.all([...this.#members].map(({ exited }) => exited))
@@ -79,7 +89,9 @@ export class Workers implements Service {
   async #listening(): Promise<Member[]> {
     const members = [...this.#members]
     const outcomes = await Promise.allSettled(members.map(({ started }) => started))
-    return members.filter((member, index) => outcomes[index]!.status === 'fulfilled' && this.#members.has(member))
+    return members.filter(
+      (member, index) => outcomes[index]!.status === 'fulfilled' && this.#members.has(member)
+    )
   }
 
   #fork(): Member {
@@ -87,7 +99,13 @@ export class Workers implements Service {
     const service = serviceOf(worker)
     // A process that could not be spawned has no exit event.
     const exited = new Promise((resolve) => worker.process.once('close', resolve))
-    const member: Member = { worker, service, exited, started: service.start(this.#options), metrics: [] }
+    const member: Member = {
+      worker,
+      service,
+      exited,
+      started: service.start(this.#options),
+      metrics: []
+    }
     this.#members.add(member)
     void exited.then(() => this.#onExit(member))
     return member
@@ -98,15 +116,21 @@ export class Workers implements Service {
     this.#departed = this.#departed.then((earlier) => addUp([earlier, member.metrics]))
     if (!this.#isServing) return
     const { pid, exitCode, signalCode } = member.worker.process
-    this.log.error({ worker: pid, exitCode, signal: signalCode }, 'a worker ended, and will be replaced')
+    this.log.error(
+      { worker: pid, exitCode, signal: signalCode },
+      'a worker ended, and will be replaced'
+    )
     setTimeout(() => this.#isServing && this.#replace(), RESPAWN_DELAY_MS)
   }
 
   #replace(): void {
     const { started, worker } = this.#fork()
-    started.then(() => this.log.info({ worker: worker.process.pid }, 'a new worker is listening'), (error: unknown) => {
-      this.log.error({ reason: messageOf(error) }, 'a new worker could not start')
-      worker.process.kill('SIGTERM')
-    })
+    started.then(
+      () => this.log.info({ worker: worker.process.pid }, 'a new worker is listening'),
+      (error: unknown) => {
+        this.log.error({ reason: messageOf(error) }, 'a new worker could not start')
+        worker.process.kill('SIGTERM')
+      }
+    )
   }
 }

@@ -5,7 +5,8 @@ export function cookieValues(headers: RequestHeaders, name: string): string[] {
   const values: string[] = []
   for (const pair of headerValue(headers, 'cookie')?.split(';') ?? []) {
     const equals = pair.indexOf('=')
-    if (equals !== -1 && pair.slice(0, equals).trim() === name) values.push(pair.slice(equals + 1).trim())
+    if (equals !== -1 && pair.slice(0, equals).trim() === name)
+      values.push(pair.slice(equals + 1).trim())
   }
   return values
 }

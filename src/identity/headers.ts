@@ -31,22 +31,28 @@ export function headerValue(headers: RequestHeaders, name: string): string | und
 export function parseTarget(value: string): string {
   if (PLAIN_NAME.test(value)) return value
   if (value === '') throw badTarget('is empty. Name a user, or leave the header out')
-  if (value.length > MAX_NAME_BYTES) throw badTarget(`is over ${MAX_NAME_BYTES} bytes. Send one username`)
-  if (value.includes(',')) throw badTarget('is repeated or holds a comma. Send it once, and write a comma as %2C')
+  if (value.length > MAX_NAME_BYTES)
+    throw badTarget(`is over ${MAX_NAME_BYTES} bytes. Send one username`)
+  if (value.includes(','))
+    throw badTarget('is repeated or holds a comma. Send it once, and write a comma as %2C')
   let name: string
   try {
     name = decodeURIComponent(decodeBytes(value)).normalize('NFC')
   } catch {
     throw badTarget('is badly escaped. Percent-encode the name as UTF-8, and write % as %25')
   }
-  if (!isUsableName(name)) throw badTarget('holds a control character or is too long. Send one username')
+  if (!isUsableName(name))
+    throw badTarget('holds a control character or is too long. Send one username')
   return name
 }
 
 export function parseReason(value: string | undefined): string | undefined {
   if (value === undefined) return undefined
   if (value.length > MAX_REASON_BYTES) {
-    throw new SwitchOnceError('BAD_HEADER', `X-Switch-User-Reason is over ${MAX_REASON_BYTES} bytes. Shorten it.`)
+    throw new SwitchOnceError(
+      'BAD_HEADER',
+      `X-Switch-User-Reason is over ${MAX_REASON_BYTES} bytes. Shorten it.`
+    )
   }
   return decodeBytes(value).trim() || undefined
 }

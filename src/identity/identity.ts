@@ -27,5 +27,12 @@ export function createIdentity(
   reason?: string,
   attributes?: Identity['attributes']
 ): Identity {
-  return Object.freeze({ user, caller, switched, reason, attributes, hasRole: (role: string) => user.roles.includes(role) })
+  return Object.freeze({
+    user,
+    caller,
+    switched,
+    reason,
+    attributes,
+    hasRole: (role: string) => user.roles.includes(role)
+  })
 }

@@ -20,5 +20,6 @@ export function isUsableName(name: string): boolean {
 export function encodeName(name: string): string {
   if (PLAIN_NAME.test(name)) return name
   return name.replace(UNSAFE_IN_HEADER, (character) =>
-    Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&'))
+    Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&')
+  )
 }

@@ -41,8 +41,12 @@ export function holdsAny(held: readonly string[], wanted: readonly string[]): bo
 }
 
 /** Goes through JSON, because a Date or a Map can still be changed when it is frozen. */
-export function frozenCopy(attributes: Readonly<Record<string, unknown>>): Readonly<Record<string, unknown>> {
-  return JSON.parse(JSON.stringify(attributes), (_key, value: unknown) => Object.freeze(value)) as typeof attributes
+export function frozenCopy(
+  attributes: Readonly<Record<string, unknown>>
+): Readonly<Record<string, unknown>> {
+  return JSON.parse(JSON.stringify(attributes), (_key, value: unknown) =>
+    Object.freeze(value)
+  ) as typeof attributes
 }
 
 function frozenNames(names: readonly string[] | undefined): readonly string[] {

@@ -1,4 +1,9 @@
-import { errorCodeOf, wasServedAs, type ClientRequest, type ClientResponse } from '../client/client.js'
+import {
+  errorCodeOf,
+  wasServedAs,
+  type ClientRequest,
+  type ClientResponse
+} from '../client/client.js'
 import { SWITCHED_HEADER } from '../identity/headers.js'
 import type { Statuses } from './schema.js'
 
@@ -33,22 +38,38 @@ const ADVICE = new Map([
 ])
 
 /** Reads the response to a cell's own request. */
-export function answerOf(asked: ClientRequest, response: ClientResponse, statuses: Statuses): Answer {
+export function answerOf(
+  asked: ClientRequest,
+  response: ClientResponse,
+  statuses: Statuses
+): Answer {
   const { status } = response
   const code = codeOf(response)
-  if (asked.as !== undefined && code === ROUTE_FORBIDS) return { outcome: 'route-forbids', detail: describe(response), asked, status }
+  if (asked.as !== undefined && code === ROUTE_FORBIDS)
+    return { outcome: 'route-forbids', detail: describe(response), asked, status }
   const doubt = doubtAbout(asked, response)
   if (doubt !== undefined) return { outcome: 'inconclusive', detail: doubt, asked, status }
 
   const known = { asked, status, switched: asked.as !== undefined }
   // Only one of our codes is about the user. The others are no verdict, whatever the file makes of their status.
-  const denial = asked.as === undefined ? 'SWITCH_ONCE_UNAUTHENTICATED' : 'SWITCH_ONCE_ACCESS_DENIED'
+  const denial =
+    asked.as === undefined ? 'SWITCH_ONCE_UNAUTHENTICATED' : 'SWITCH_ONCE_ACCESS_DENIED'
   if (code === denial) return { ...known, outcome: 'denied', detail: describe(response) }
-  if (code !== undefined) return { ...known, outcome: 'inconclusive', detail: `${describe(response)} says nothing of the user's access` }
+  if (code !== undefined)
+    return {
+      ...known,
+      outcome: 'inconclusive',
+      detail: `${describe(response)} says nothing of the user's access`
+    }
   const outcome = meaningOf(status, statuses)
   if (outcome !== undefined) return { ...known, outcome, detail: describe(response) }
-  const advice = status < 400 ? 'Redirects are not followed. If it means either,' : 'If it means either,'
-  return { ...known, outcome: 'inconclusive', detail: `${status} is neither allowed nor denied. ${advice} list it under statuses` }
+  const advice =
+    status < 400 ? 'Redirects are not followed. If it means either,' : 'If it means either,'
+  return {
+    ...known,
+    outcome: 'inconclusive',
+    detail: `${status} is neither allowed nor denied. ${advice} list it under statuses`
+  }
 }
 
 /** Why this response may not be about the user who was asked for, if there is any doubt. */
@@ -58,7 +79,10 @@ export function doubtAbout({ as }: ClientRequest, response: ClientResponse): str
   if (namesSomeone) return `${response.status}, but X-Switched-User names someone else`
   const code = codeOf(response)
   if (code !== undefined) return refusal(code)
-  const cause = response.status === 400 ? 'the request may have failed validation before the switch' : 'the service ignored the header, or something in front of it answered'
+  const cause =
+    response.status === 400
+      ? 'the request may have failed validation before the switch'
+      : 'the service ignored the header, or something in front of it answered'
   return `${response.status} with no X-Switched-User: ${cause}`
 }
 
@@ -77,7 +101,9 @@ export function codeOf(response: ClientResponse): string | undefined {
 
 /** A code goes into reports, so nothing else that the service sends may pass for one. */
 export function knownCode(code: unknown): string {
-  return typeof code === 'string' && /^SWITCH_ONCE_[A-Z_]{1,40}$/.test(code) ? code : 'an unknown code'
+  return typeof code === 'string' && /^SWITCH_ONCE_[A-Z_]{1,40}$/.test(code)
+    ? code
+    : 'an unknown code'
 }
 
 function meaningOf(status: number, { allowed, denied }: Statuses): Outcome | undefined {

@@ -25,19 +25,54 @@ export interface MatrixOptions {
 const OptionsSchema = Section({
   token: Type.Optional(Text),
   sendWrites: Type.Optional(Flag),
-  prefix: Type.Optional(Type.String({ pattern: '^(/[^/?#]+)*$', expected: 'a path with no slash at its end, such as /api' })),
-  concurrency: Type.Optional(Type.Integer({ minimum: 1, maximum: MAX_CONCURRENCY, expected: `a whole number from 1 to ${MAX_CONCURRENCY}` })),
+  prefix: Type.Optional(
+    Type.String({
+      pattern: '^(/[^/?#]+)*$',
+      expected: 'a path with no slash at its end, such as /api'
+    })
+  ),
+  concurrency: Type.Optional(
+    Type.Integer({
+      minimum: 1,
+      maximum: MAX_CONCURRENCY,
+      expected: `a whole number from 1 to ${MAX_CONCURRENCY}`
+    })
+  ),
   timeout: Type.Optional(Timeout)
 })
 
-type Connect = (settings: { base: string, token: string | undefined, timeout: number }) => Pick<Client, 'send'>
+type Connect = (settings: {
+  base: string
+  token: string | undefined
+  timeout: number
+}) => Pick<Client, 'send'>
 
 /** It throws, because a test that forgot to look at a returned report would pass. */
-export async function assertAccess(connect: Connect, access: string | MatrixFile, options: MatrixOptions): Promise<MatrixReport> {
-  const { token, sendWrites = false, prefix: base = '', concurrency = DEFAULT_CONCURRENCY, timeout = 10 } = validate(OptionsSchema, options)
-  const plan = typeof access === 'string' ? readPlan(access, { environment: process.env }) : planOf(validate(MatrixFileSchema, access), {})
-  const report = reportOf(plan, await runPlan(plan, connect({ base, token, timeout }), { base, token, concurrency, sendWrites }))
+export async function assertAccess(
+  connect: Connect,
+  access: string | MatrixFile,
+  options: MatrixOptions
+): Promise<MatrixReport> {
+  const {
+    token,
+    sendWrites = false,
+    prefix: base = '',
+    concurrency = DEFAULT_CONCURRENCY,
+    timeout = 10
+  } = validate(OptionsSchema, options)
+  const plan =
+    typeof access === 'string'
+      ? readPlan(access, { environment: process.env })
+      : planOf(validate(MatrixFileSchema, access), {})
+  const report = reportOf(
+    plan,
+    await runPlan(plan, connect({ base, token, timeout }), { base, token, concurrency, sendWrites })
+  )
   if (report.ok) return report
   // Not enumerable, or a test runner would print every cell.
-  throw Object.defineProperty(new Error(`The access matrix did not pass.\n\n${textOf(report)}`), 'report', { value: report })
+  throw Object.defineProperty(
+    new Error(`The access matrix did not pass.\n\n${textOf(report)}`),
+    'report',
+    { value: report }
+  )
 }

@@ -14,7 +14,11 @@ export interface CurlTarget extends Pick<ClientOptions, 'url' | 'cert' | 'key' |
 export function curlFor(request: ClientRequest, target: CurlTarget): string {
   const { method, body, as, reason } = request
   const url = new URL(target.url).origin + basePath(target.url) + request.path
-  const headers = Object.entries({ ...request.headers, [SWITCH_USER_ONCE_HEADER]: as && encodeName(as), 'X-Switch-User-Reason': reason })
+  const headers = Object.entries({
+    ...request.headers,
+    [SWITCH_USER_ONCE_HEADER]: as && encodeName(as),
+    'X-Switch-User-Reason': reason
+  })
   const isPiped = body !== undefined && printable(body) !== body
   return [
     isPiped && `${printfFor(body)} |`,
@@ -25,10 +29,15 @@ export function curlFor(request: ClientRequest, target: CurlTarget): string {
     target.ca !== undefined && `--cacert ${shellQuote(resolve(target.ca))}`,
     ...(request.anonymous === true ? [] : credentialFlags(target)),
     // To curl, "name:" removes a header and "name;" sends it empty.
-    ...headers.map(([name, value]) => value !== undefined && `-H ${word(value === '' ? `${name};` : `${name}: ${value}`)}`),
+    ...headers.map(
+      ([name, value]) =>
+        value !== undefined && `-H ${word(value === '' ? `${name};` : `${name}: ${value}`)}`
+    ),
     body !== undefined && (isPiped ? '--data-binary @-' : `--data-raw ${word(body)}`),
     word(url)
-  ].filter(Boolean).join(' ')
+  ]
+    .filter(Boolean)
+    .join(' ')
 }
 
 function credentialFlags({ hasToken, cert, key }: CurlTarget): (string | false)[] {
@@ -50,7 +59,15 @@ function variable(name: string): string {
 
 /** For a body with line breaks or control characters, which no terminal would hand back as they were. */
 function printfFor(body: string): string {
-  const octal = (character: string): string => [...Buffer.from(character)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('')
-  const escape = (plain: string): string => plain.replace(/^-|[^ -~]|[%\\]/gu, (character) => character === '\n' ? '\\n' : octal(character))
-  return ['printf', shellQuote(mapMarked(body, escape, () => '%s')), ...secretsIn(body).map(variable)].join(' ')
+  const octal = (character: string): string =>
+    [...Buffer.from(character)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('')
+  const escape = (plain: string): string =>
+    plain.replace(/^-|[^ -~]|[%\\]/gu, (character) =>
+      character === '\n' ? '\\n' : octal(character)
+    )
+  return [
+    'printf',
+    shellQuote(mapMarked(body, escape, () => '%s')),
+    ...secretsIn(body).map(variable)
+  ].join(' ')
 }

@@ -9,7 +9,11 @@ export interface Recording {
   readonly notes: readonly string[]
 }
 
-interface Seen { readonly user: string, readonly isOwner: boolean, readonly allowed: boolean }
+interface Seen {
+  readonly user: string
+  readonly isOwner: boolean
+  readonly allowed: boolean
+}
 
 /**
  * Today's answers, as `allow` lists. Leaving a user out says "must be denied", so a request with
@@ -18,14 +22,19 @@ interface Seen { readonly user: string, readonly isOwner: boolean, readonly allo
 export function recordingOf({ rows, users }: Plan, answers: Answers): Recording {
   const lists = new Map<number, readonly string[]>()
   const notes: string[] = []
-  const byRequest = new Map<number, { row: Row, seen: (Seen | undefined)[] }>()
+  const byRequest = new Map<number, { row: Row; seen: (Seen | undefined)[] }>()
   for (const [position, row] of rows.entries()) {
     const request = byRequest.get(row.index) ?? { row, seen: [] }
     byRequest.set(row.index, request)
     for (const [column, { outcome }] of answers[position]!.entries()) {
       const user = users[column]!
-      const isKnown = row.entry.impersonation === false && user !== ANONYMOUS ? outcome === 'route-forbids' : outcome === 'allowed' || outcome === 'denied'
-      request.seen.push(isKnown ? { user, isOwner: user === row.owner, allowed: outcome === 'allowed' } : undefined)
+      const isKnown =
+        row.entry.impersonation === false && user !== ANONYMOUS
+          ? outcome === 'route-forbids'
+          : outcome === 'allowed' || outcome === 'denied'
+      request.seen.push(
+        isKnown ? { user, isOwner: user === row.owner, allowed: outcome === 'allowed' } : undefined
+      )
     }
   }
 
@@ -41,7 +50,10 @@ export function recordingOf({ rows, users }: Plan, answers: Answers): Recording 
       notes.push(`not recorded: ${label}: no one list fits every owner. Split the request`)
       continue
     }
-    const changes = [...missingFrom(old, list).map((name) => `+${name}`), ...missingFrom(list, old).map((name) => `-${name}`)]
+    const changes = [
+      ...missingFrom(old, list).map((name) => `+${name}`),
+      ...missingFrom(list, old).map((name) => `-${name}`)
+    ]
     if (changes.length === 0 && row.entry.allow !== UNDECIDED) continue
     lists.set(index, list)
     notes.push(`recorded: ${label}: ${changes.join(' ') || 'nobody'}`)
@@ -50,8 +62,13 @@ export function recordingOf({ rows, users }: Plan, answers: Answers): Recording 
 }
 
 /** Keeps each old name that is still true, in its place, and adds only what is needed. */
-function listFor(seen: readonly Seen[], old: readonly string[], candidates: readonly string[]): string[] | undefined {
-  const cellsOf = (name: string): Seen[] => seen.filter(({ user, isOwner }) => name === OWNER ? isOwner : user === name)
+function listFor(
+  seen: readonly Seen[],
+  old: readonly string[],
+  candidates: readonly string[]
+): string[] | undefined {
+  const cellsOf = (name: string): Seen[] =>
+    seen.filter(({ user, isOwner }) => (name === OWNER ? isOwner : user === name))
   const isTrue = (name: string): boolean => cellsOf(name).every(({ allowed }) => allowed)
   const list = old.filter(isTrue)
   const covered = new Set(list.flatMap(cellsOf))

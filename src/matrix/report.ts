@@ -24,9 +24,14 @@ export interface MatrixReport {
   /** Whether every cell passed. */
   readonly ok: boolean
   readonly url: string | null
-  readonly summary: Readonly<Record<'cells' | 'passed' | 'unexpectedAccess' | 'unexpectedDenials' | 'inconclusive' | 'byRule', number>>
+  readonly summary: Readonly<
+    Record<
+      'cells' | 'passed' | 'unexpectedAccess' | 'unexpectedDenials' | 'inconclusive' | 'byRule',
+      number
+    >
+  >
   readonly users: readonly string[]
-  readonly requests: readonly { readonly request: string, readonly cells: readonly MatrixCell[] }[]
+  readonly requests: readonly { readonly request: string; readonly cells: readonly MatrixCell[] }[]
 }
 
 export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): MatrixReport {
@@ -36,12 +41,14 @@ export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): Mat
       const answer = answers[row]![column]!
       const { outcome, status = null, byRule = false } = answer
       const { verdict, detail } = judge(expected, answer)
-      const curl = verdict === 'pass' || target === undefined ? {} : { curl: curlFor(answer.asked, target) }
+      const curl =
+        verdict === 'pass' || target === undefined ? {} : { curl: curlFor(answer.asked, target) }
       return { user, expected, outcome, verdict, status, byRule, detail, ...curl }
     })
   }))
   const cells = requests.flatMap((row) => row.cells)
-  const count = (verdict: Verdict): number => cells.filter((cell) => cell.verdict === verdict).length
+  const count = (verdict: Verdict): number =>
+    cells.filter((cell) => cell.verdict === verdict).length
   const summary = {
     cells: cells.length,
     passed: count('pass'),
@@ -50,7 +57,13 @@ export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): Mat
     inconclusive: count('inconclusive'),
     byRule: cells.filter((cell) => cell.byRule).length
   }
-  return { ok: summary.passed === summary.cells, url: target?.url ?? null, summary, users: plan.users, requests }
+  return {
+    ok: summary.passed === summary.cells,
+    url: target?.url ?? null,
+    summary,
+    users: plan.users,
+    requests
+  }
 }
 
 export function exitCodeOf({ ok, summary }: MatrixReport): 0 | 1 | 2 {
@@ -58,16 +71,30 @@ export function exitCodeOf({ ok, summary }: MatrixReport): 0 | 1 | 2 {
   return summary.unexpectedAccess + summary.unexpectedDenials > 0 ? 1 : 2
 }
 
-function judge(expected: Expectation, { outcome, detail, switched }: Answer): { verdict: Verdict, detail: string } {
+function judge(
+  expected: Expectation,
+  { outcome, detail, switched }: Answer
+): { verdict: Verdict; detail: string } {
   if (outcome === expected) return { verdict: 'pass', detail }
   if (expected === 'route-forbids' && switched === true) {
     const how = outcome === 'inconclusive' ? '' : ` (${detail})`
-    return { verdict: 'unexpected-access', detail: `the route should forbid impersonation, and allows the switch${how}` }
+    return {
+      verdict: 'unexpected-access',
+      detail: `the route should forbid impersonation, and allows the switch${how}`
+    }
   }
   if (outcome === 'route-forbids') {
-    return { verdict: 'inconclusive', detail: `${detail}: no user can be tried here. To expect that, set impersonation: false on the request` }
+    return {
+      verdict: 'inconclusive',
+      detail: `${detail}: no user can be tried here. To expect that, set impersonation: false on the request`
+    }
   }
-  if (outcome === 'inconclusive' || expected === 'route-forbids') return { verdict: 'inconclusive', detail }
-  if (expected === 'undecided') return { verdict: 'inconclusive', detail: 'allow is still TODO. Fill it in, or use --record' }
-  return { verdict: outcome === 'allowed' ? 'unexpected-access' : 'unexpected-denial', detail: `${outcome} (${detail}), expected ${expected}` }
+  if (outcome === 'inconclusive' || expected === 'route-forbids')
+    return { verdict: 'inconclusive', detail }
+  if (expected === 'undecided')
+    return { verdict: 'inconclusive', detail: 'allow is still TODO. Fill it in, or use --record' }
+  return {
+    verdict: outcome === 'allowed' ? 'unexpected-access' : 'unexpected-denial',
+    detail: `${outcome} (${detail}), expected ${expected}`
+  }
 }

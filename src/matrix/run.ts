@@ -22,23 +22,39 @@ export interface RunOptions {
 /** By row, and then by user. */
 export type Answers = readonly (readonly Answer[])[]
 
-interface Job { readonly row: Row, readonly column: number, readonly request: ClientRequest }
+interface Job {
+  readonly row: Row
+  readonly column: number
+  readonly request: ClientRequest
+}
 
 /** Gets an answer for every cell. Writes that are really sent go last and one at a time, so that they disturb no read. */
-export async function runPlan(plan: Plan, client: Pick<Client, 'send'>, options: RunOptions): Promise<Answers> {
+export async function runPlan(
+  plan: Plan,
+  client: Pick<Client, 'send'>,
+  options: RunOptions
+): Promise<Answers> {
   const line = openLine(plan, client, options)
   const sendWrite = writeSender(line)
   const answers = new Map(plan.rows.map((row) => [row, new Array<Answer>(plan.users.length)]))
   const isSentWrite = (job: Job): boolean => options.sendWrites && isWrite(job.request)
-  const jobOf = (row: Row, column: number): Job => ({ row, column, request: row.cells[column]!.request })
+  const jobOf = (row: Row, column: number): Job => ({
+    row,
+    column,
+    request: row.cells[column]!.request
+  })
   let done = 0
 
   async function ask({ row, request }: Job): Promise<Answer> {
     try {
-      if (isWrite(request)) return await (options.sendWrites ? sendWrite(request, row.statuses) : askRule(request, line))
+      if (isWrite(request))
+        return await (options.sendWrites
+          ? sendWrite(request, row.statuses)
+          : askRule(request, line))
       return answerOf(request, await line.send({ ...request, ignoreBody: true }), row.statuses)
     } catch (error) {
-      if (error instanceof Unanswered) return { outcome: 'inconclusive', detail: error.message, asked: error.request }
+      if (error instanceof Unanswered)
+        return { outcome: 'inconclusive', detail: error.message, asked: error.request }
       throw error
     }
   }
@@ -55,7 +71,8 @@ export async function runPlan(plan: Plan, client: Pick<Client, 'send'>, options:
   const reads = jobs.filter((job) => !isSentWrite(job)).values()
   await Promise.all(Array.from({ length: options.concurrency }, () => work(reads)))
   // Those who should be denied go first, while there is still something to delete.
-  const shouldSucceed = ({ row, column }: Job): number => Number(row.cells[column]!.expected === 'allowed')
+  const shouldSucceed = ({ row, column }: Job): number =>
+    Number(row.cells[column]!.expected === 'allowed')
   for (const row of plan.rows) {
     const writes = plan.users.map((_user, column) => jobOf(row, column)).filter(isSentWrite)
     await work(writes.sort((a, b) => shouldSucceed(a) - shouldSucceed(b)))
@@ -64,14 +81,19 @@ export async function runPlan(plan: Plan, client: Pick<Client, 'send'>, options:
 }
 
 class Unanswered extends Error {
-  constructor(readonly request: ClientRequest, message: string) {
+  constructor(
+    readonly request: ClientRequest,
+    message: string
+  ) {
     super(message)
   }
 }
 
 function openLine(plan: Plan, client: Pick<Client, 'send'>, { base, token }: RunOptions): Line {
   const environment = Object.fromEntries(plan.secrets)
-  const secrets = new Map(token === undefined ? plan.secrets : [...plan.secrets, ['SWITCH_ONCE_TOKEN', token]])
+  const secrets = new Map(
+    token === undefined ? plan.secrets : [...plan.secrets, ['SWITCH_ONCE_TOKEN', token]]
+  )
   // Counted apart, since a server that insists on a certificate hangs up on the anonymous column alone.
   const unanswered = { anonymous: 0, named: 0 }
   return {
@@ -79,7 +101,11 @@ function openLine(plan: Plan, client: Pick<Client, 'send'>, { base, token }: Run
     redact: (text) => redact(text, secrets),
     async send(request) {
       const kind = request.anonymous === true ? 'anonymous' : 'named'
-      if (unanswered[kind] >= MAX_UNANSWERED) throw new Unanswered(request, `not sent, since ${MAX_UNANSWERED} requests in a row got no answer`)
+      if (unanswered[kind] >= MAX_UNANSWERED)
+        throw new Unanswered(
+          request,
+          `not sent, since ${MAX_UNANSWERED} requests in a row got no answer`
+        )
       try {
         const response = await client.send(reveal(request, environment))
         unanswered[kind] = 0

@@ -15,13 +15,22 @@ const SHELL_NAME = /^[A-Za-z_]\w*$/
 
 /** For `readYamlFile`. An empty variable counts as unset, since that is how CI systems withhold a secret. */
 export function marksFor(environment: Environment): Environment {
-  const names = Object.keys(environment).filter((name) => SHELL_NAME.test(name) && environment[name] !== '')
+  const names = Object.keys(environment).filter(
+    (name) => SHELL_NAME.test(name) && environment[name] !== ''
+  )
   return Object.fromEntries(names.map((name) => [name, OPEN + name + CLOSE]))
 }
 
 /** Rewrites the plain stretches of a text, and the variables between them, each in their own way. */
-export function mapMarked(text: string, plain: (text: string) => string, secret: (name: string) => string): string {
-  return text.split(MARK).map((part, index) => index % 2 === 0 ? plain(part) : secret(part)).join('')
+export function mapMarked(
+  text: string,
+  plain: (text: string) => string,
+  secret: (name: string) => string
+): string {
+  return text
+    .split(MARK)
+    .map((part, index) => (index % 2 === 0 ? plain(part) : secret(part)))
+    .join('')
 }
 
 export function secretsIn(text: string): string[] {
@@ -34,17 +43,25 @@ export function shown(text: string): string {
 }
 
 /** Percent-encodes all but the marks. */
-export function encodeMarked(text: string, encode: (text: string) => string = encodeURIComponent): string {
+export function encodeMarked(
+  text: string,
+  encode: (text: string) => string = encodeURIComponent
+): string {
   // The trip through UTF-8 mends half a surrogate pair, which would throw.
-  return mapMarked(text, (plain) => encode(Buffer.from(plain).toString()), (name) => OPEN + name + CLOSE)
+  return mapMarked(
+    text,
+    (plain) => encode(Buffer.from(plain).toString()),
+    (name) => OPEN + name + CLOSE
+  )
 }
 
 /** The request as it goes on the wire. */
 export function reveal(request: ClientRequest, environment: Environment): ClientRequest {
   const fill = (text: string): string => mapMarked(text, String, (name) => environment[name] ?? '')
   // Node writes headers as Latin-1, and curl would send UTF-8.
-  const headers = Object.entries(request.headers ?? {})
-    .map(([name, value]) => [name, Buffer.from(fill(value)).toString('latin1')] as const)
+  const headers = Object.entries(request.headers ?? {}).map(
+    ([name, value]) => [name, Buffer.from(fill(value)).toString('latin1')] as const
+  )
   const { path, body, reason } = request
   const filled = { path: fill(path), body: body && fill(body), reason: reason && fill(reason) }
   return { ...request, ...filled, headers: Object.fromEntries(headers) }
@@ -53,5 +70,8 @@ export function reveal(request: ClientRequest, environment: Environment): Client
 /** For text from the service, which may quote what it was sent. */
 export function redact(text: string, secrets: ReadonlyMap<string, string>): string {
   const longestFirst = [...secrets].sort(([, a], [, b]) => b.length - a.length)
-  return longestFirst.reduce((rest, [name, value]) => rest.replaceAll(value, () => `\${${name}}`), text)
+  return longestFirst.reduce(
+    (rest, [name, value]) => rest.replaceAll(value, () => `\${${name}}`),
+    text
+  )
 }

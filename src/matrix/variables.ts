@@ -15,9 +15,15 @@ export function isVariableName(name: string): boolean {
 }
 
 /** Fills in `{user}`, `{name}`, `{owner}` and `{owner.name}`. `{{name}}` is a literal `{name}`. */
-export function fill(template: string, scope: Scope, key: KeyPath, encode: (value: string) => string = String): string {
+export function fill(
+  template: string,
+  scope: Scope,
+  key: KeyPath,
+  encode: (value: string) => string = String
+): string {
   return template.replace(PLACEHOLDER, (_match, literal: string | undefined, name: string) =>
-    literal === undefined ? encode(valueOf(name, scope, key)) : `{${literal}}`)
+    literal === undefined ? encode(valueOf(name, scope, key)) : `{${literal}}`
+  )
 }
 
 /** Text that comes back as it is from a file, where it would otherwise name a variable or the environment. */
@@ -29,13 +35,18 @@ function valueOf(placeholder: string, { file, user, owner }: Scope, key: KeyPath
   if (placeholder === 'user') return user === ANONYMOUS ? 'anonymous' : user
   const isOwners = /^owner(\.|$)/.test(placeholder)
   const holder = isOwners ? owner : user
-  if (holder === undefined) throw new OptionError(key, `{${placeholder}} needs a list of owners on this request`)
+  if (holder === undefined)
+    throw new OptionError(key, `{${placeholder}} needs a list of owners on this request`)
   if (placeholder === 'owner') return holder
   const name = isOwners ? placeholder.slice('owner.'.length) : placeholder
   // A default would have every owner own the same thing.
-  const value = own(own(file.variables, holder), name) ?? (isOwners ? undefined : own(file.defaults, name))
+  const value =
+    own(own(file.variables, holder), name) ?? (isOwners ? undefined : own(file.defaults, name))
   if (value !== undefined) return value
-  throw new OptionError(key, `{${placeholder}} has no value for ${holder}. Set it under variables${isOwners ? '' : ' or defaults'}, or write {{${placeholder}}} to send the braces`)
+  throw new OptionError(
+    key,
+    `{${placeholder}} has no value for ${holder}. Set it under variables${isOwners ? '' : ' or defaults'}, or write {{${placeholder}}} to send the braces`
+  )
 }
 
 function own<T>(map: Readonly<Record<string, T>> | undefined, name: string): T | undefined {

@@ -11,12 +11,19 @@ import { asksToSwitch, type RequestFacts } from './request.js'
  * Decides a real request and audits the answer. Where the switch is granted, the caller owes
  * `switch.finished`, with the same trail.
  */
-export function admit(engine: Engine, request: RequestFacts, trail: Trail): MaybePromise<Decision | SwitchOnceError> {
+export function admit(
+  engine: Engine,
+  request: RequestFacts,
+  trail: Trail
+): MaybePromise<Decision | SwitchOnceError> {
   return run(audited(engine, request, trail))
 }
 
 /** What `admit` would answer, with nothing written. */
-export function preview(engine: Engine, request: RequestFacts): MaybePromise<Decision | SwitchOnceError> {
+export function preview(
+  engine: Engine,
+  request: RequestFacts
+): MaybePromise<Decision | SwitchOnceError> {
   return run(answered(decide(engine, request, startTrail(request))))
 }
 
@@ -36,9 +43,18 @@ export function startTrail({ requestId, methods, path, ip, headers }: RequestFac
   }
 }
 
-function* audited(engine: Engine, request: RequestFacts, trail: Trail): Steps<Decision | SwitchOnceError> {
-  const answer = yield* answered(decide(engine, request, trail, () => engine.audit.commit('switch.granted', trail)))
-  if (answer instanceof SwitchOnceError && (trail.target !== null || asksToSwitch(engine.impersonation, request))) {
+function* audited(
+  engine: Engine,
+  request: RequestFacts,
+  trail: Trail
+): Steps<Decision | SwitchOnceError> {
+  const answer = yield* answered(
+    decide(engine, request, trail, () => engine.audit.commit('switch.granted', trail))
+  )
+  if (
+    answer instanceof SwitchOnceError &&
+    (trail.target !== null || asksToSwitch(engine.impersonation, request))
+  ) {
     engine.audit.note('switch.refused', trail, { code: answer.code, check: answer.check })
   }
   return answer

@@ -12,7 +12,7 @@ interface CanI {
   /** Whether the switch would be granted for that request. True where none was asked for. */
   readonly switchAllowed: boolean
   /** Why not, where `switchAllowed` is false. */
-  readonly switchRefusal?: { readonly code: ErrorCode, readonly message: string }
+  readonly switchRefusal?: { readonly code: ErrorCode; readonly message: string }
   /** The rule that decided. Null where none matches. */
   readonly rule: string | null
   readonly missingRoles: ReturnType<typeof missingRoles>
@@ -26,7 +26,8 @@ export async function canI(engine: Engine, { user }: Identity, request: Question
   const answer = await preview(engine, request)
   const refusal = answer instanceof SwitchOnceError ? answer : undefined
   // Not knowing is no "no", and a path that the request could not have is the asker's mistake.
-  if (refusal?.code === 'SWITCH_ONCE_UNAVAILABLE' || refusal?.code === 'SWITCH_ONCE_BAD_PATH') throw refusal
+  if (refusal?.code === 'SWITCH_ONCE_UNAVAILABLE' || refusal?.code === 'SWITCH_ONCE_BAD_PATH')
+    throw refusal
   const denying = request.route.find((access) => !allows(access, user))
   const deciding = denying ?? request.route[0]!
   return {

@@ -22,7 +22,12 @@ export interface Decision {
 type RecordGrant = (trail: Trail) => Promise<void>
 
 /** The one function that decides a request. It throws a refusal, and notes in `trail` what it has learnt by then. */
-export function* decide(engine: Engine, request: RequestFacts, trail: Trail, record?: RecordGrant): Steps<Decision> {
+export function* decide(
+  engine: Engine,
+  request: RequestFacts,
+  trail: Trail,
+  record?: RecordGrant
+): Steps<Decision> {
   const { directory, impersonation } = engine
   const { grants } = impersonation
   const { route } = request
@@ -34,7 +39,12 @@ export function* decide(engine: Engine, request: RequestFacts, trail: Trail, rec
   if (route instanceof SwitchOnceError) throw route
   if (login === undefined || login instanceof SwitchOnceError) {
     if (!asked && route.every((access) => access.basis === 'public')) return ANONYMOUS
-    throw login ?? rejected('This request needs a credential. Send a bearer token or a client certificate, or log in.')
+    throw (
+      login ??
+      rejected(
+        'This request needs a credential. Send a bearer token or a client certificate, or log in.'
+      )
+    )
   }
   const { credential, holder, actor } = login
   const caller = actor ?? holder
@@ -64,7 +74,9 @@ export function* decide(engine: Engine, request: RequestFacts, trail: Trail, rec
 
     // May the caller become this target, here, now?
     const forTarget = grants.forTarget(caller, target, now)
-    const forHere = request.exempt ? forTarget : forRequest(forTarget, request.methods, request.path)
+    const forHere = request.exempt
+      ? forTarget
+      : forRequest(forTarget, request.methods, request.path)
     trail.grant = firstMet(forHere, credential, wanted.reason, now).name
     if (impersonation.policies.length > 0) yield* askPolicies(engine, login, target, request, trail)
   }
@@ -76,10 +88,19 @@ export function* decide(engine: Engine, request: RequestFacts, trail: Trail, rec
 
 const ANONYMOUS: Decision = Object.freeze({ identity: null, denial: undefined })
 
-interface Login { readonly credential: Credential, readonly holder: User, readonly actor: User | undefined }
+interface Login {
+  readonly credential: Credential
+  readonly holder: User
+  readonly actor: User | undefined
+}
 
 /** A bad credential is returned, not thrown, since a public route can do without one. */
-function* logIn(engine: Engine, request: RequestFacts, trail: Trail, now: number): Steps<Login | SwitchOnceError | undefined> {
+function* logIn(
+  engine: Engine,
+  request: RequestFacts,
+  trail: Trail,
+  now: number
+): Steps<Login | SwitchOnceError | undefined> {
   try {
     const credential = yield* wait(engine.authentication.authenticate(request, now))
     if (credential === undefined) return undefined
@@ -87,26 +108,44 @@ function* logIn(engine: Engine, request: RequestFacts, trail: Trail, now: number
     trail.caller = credential.actor ?? credential.username
     if (credential.actor !== undefined) trail.target ??= credential.username
     const holder = holderOf(credential, yield* wait(engine.directory.lookUp(credential.username)))
-    const actor = credential.actor === undefined
-      ? undefined
-      : actorOf(credential, credential.actor, yield* wait(engine.directory.lookUp(credential.actor)))
+    const actor =
+      credential.actor === undefined
+        ? undefined
+        : actorOf(
+            credential,
+            credential.actor,
+            yield* wait(engine.directory.lookUp(credential.actor))
+          )
     trail.caller = (actor ?? holder).username
     return { credential, holder, actor }
   } catch (error) {
-    if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED') return error
+    if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED')
+      return error
     throw error
   }
 }
 
-function* askPolicies(engine: Engine, loggedIn: Login, target: User, request: RequestFacts, trail: Trail): Steps<void> {
+function* askPolicies(
+  engine: Engine,
+  loggedIn: Login,
+  target: User,
+  request: RequestFacts,
+  trail: Trail
+): Steps<void> {
   const { holder: caller, credential } = loggedIn
   const login = { acr: credential.acr, authTime: credential.authTime }
   const { path, url, ip, headers } = request
   for (const policy of engine.impersonation.policies) {
     for (const method of request.methods) {
-      const question = { caller, target, login, request: { method, path, url, ip, headers, reason: trail.reason } }
+      const question = {
+        caller,
+        target,
+        login,
+        request: { method, path, url, ip, headers, reason: trail.reason }
+      }
       const attributes = yield* wait(policy.ask(question))
-      if (attributes !== undefined) trail.attributes = frozenCopy({ ...attributes, ...trail.attributes })
+      if (attributes !== undefined)
+        trail.attributes = frozenCopy({ ...attributes, ...trail.attributes })
     }
   }
 }
@@ -118,17 +157,31 @@ function authorize(identity: Identity, route: readonly Access[]): Decision {
 
 /** The same words whether switched or not, so that switching to a user shows just what they would see. */
 function accessDenied(): SwitchOnceError {
-  return new SwitchOnceError('ACCESS_DENIED', 'This user may not use this route. Ask an administrator for the role that it needs.')
+  return new SwitchOnceError(
+    'ACCESS_DENIED',
+    'This user may not use this route. Ask an administrator for the role that it needs.'
+  )
 }
 
 function callerDisabled(): SwitchOnceError {
-  return new SwitchOnceError('CALLER_DISABLED', 'Sorry, your account is disabled. Ask an administrator to enable it.')
+  return new SwitchOnceError(
+    'CALLER_DISABLED',
+    'Sorry, your account is disabled. Ask an administrator to enable it.'
+  )
 }
 
 function secondSwitch(): SwitchOnceError {
-  return new SwitchOnceError('NOT_PERMITTED', 'This token already acts for another user. Use your own credential to switch.', { check: 'act' })
+  return new SwitchOnceError(
+    'NOT_PERMITTED',
+    'This token already acts for another user. Use your own credential to switch.',
+    { check: 'act' }
+  )
 }
 
 function routeForbids(): SwitchOnceError {
-  return new SwitchOnceError('ROUTE_FORBIDS', 'This route cannot be used as another user. Call it as yourself.', { check: 'route' })
+  return new SwitchOnceError(
+    'ROUTE_FORBIDS',
+    'This route cannot be used as another user. Call it as yourself.',
+    { check: 'route' }
+  )
 }

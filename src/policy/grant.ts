@@ -22,7 +22,10 @@ export interface Grant {
   readonly stepUp: GrantOptions['stepUp']
 }
 
-export function compileGrants(all: readonly GrantOptions[] | undefined, allowDisabledTargets: boolean): Grant[] {
+export function compileGrants(
+  all: readonly GrantOptions[] | undefined,
+  allowDisabledTargets: boolean
+): Grant[] {
   const names = new Set<string | undefined>()
   const grants: readonly Partial<GrantOptions>[] = all ?? [{}]
   return grants.map((options, rank) => {
@@ -32,8 +35,15 @@ export function compileGrants(all: readonly GrantOptions[] | undefined, allowDis
     const from = parseTime(options.from, [...at, 'from']) ?? -Infinity
     const until = parseTime(options.until, [...at, 'until']) ?? Infinity
     if (until <= from) throw new OptionError([...at, 'until'], 'must be later than from')
-    if (names.has(options.name)) throw new OptionError([...at, 'name'], 'is used twice, and the audit log must tell grants apart')
-    if (options.stepUp !== undefined && (options.stepUp.acr ?? options.stepUp.maxAge) === undefined) {
+    if (names.has(options.name))
+      throw new OptionError(
+        [...at, 'name'],
+        'is used twice, and the audit log must tell grants apart'
+      )
+    if (
+      options.stepUp !== undefined &&
+      (options.stepUp.acr ?? options.stepUp.maxAge) === undefined
+    ) {
       throw new OptionError([...at, 'stepUp'], 'needs acr or maxAge')
     }
     names.add(options.name)
@@ -43,7 +53,11 @@ export function compileGrants(all: readonly GrantOptions[] | undefined, allowDis
       callers: compileSelector(options.callers),
       targets: compileSelector(options.targets),
       methods: compileMethods(options.methods, [...at, 'methods']),
-      paths: options.paths && new PathTable(options.paths.map((path, index) => [parsePattern(path, [...at, 'paths', index]), true])),
+      paths:
+        options.paths &&
+        new PathTable(
+          options.paths.map((path, index) => [parsePattern(path, [...at, 'paths', index]), true])
+        ),
       from,
       until,
       requireReason: options.requireReason ?? false,
@@ -62,6 +76,7 @@ export function parseTime(text: string | undefined, path: KeyPath): number | und
   const day = INSTANT.exec(text)?.[1]
   const time = Date.parse(text)
   // Date.parse takes 30 February for a day in March.
-  if (day !== undefined && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day)) return time
+  if (day !== undefined && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day))
+    return time
   throw new OptionError(path, 'expected a time with its zone, such as 2027-01-01T00:00:00Z')
 }

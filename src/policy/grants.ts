@@ -17,7 +17,10 @@ export class Grants {
   readonly #byCaller: SelectorIndex<Grant>
   readonly #byTarget: SelectorIndex<Grant>
 
-  constructor(all: readonly Grant[], private readonly protectedRoles: readonly string[]) {
+  constructor(
+    all: readonly Grant[],
+    private readonly protectedRoles: readonly string[]
+  ) {
     this.#byCaller = new SelectorIndex(all, (grant) => grant.callers)
     this.#byTarget = new SelectorIndex(all, (grant) => grant.targets)
   }
@@ -32,20 +35,33 @@ export class Grants {
 
   /** That a user does not exist is told only to a caller who could have become them by name. */
   refuseUnknown(caller: User, typed: string, now: number): SwitchOnceError {
-    return this.#byCaller.candidates(caller).some((grant) => isHeld(grant, caller, now) && selectsName(grant.targets, typed))
-      ? new SwitchOnceError('TARGET_UNKNOWN', 'There is no user of that name. Check X-Switch-User-Once.', { check: 'directory' })
+    return this.#byCaller
+      .candidates(caller)
+      .some((grant) => isHeld(grant, caller, now) && selectsName(grant.targets, typed))
+      ? new SwitchOnceError(
+          'TARGET_UNKNOWN',
+          'There is no user of that name. Check X-Switch-User-Once.',
+          { check: 'directory' }
+        )
       : notPermitted('targets')
   }
 
   /** The grants under which the caller may become the target now, or the name of the check that leaves none. */
-  covering(caller: User, target: User, now: number): readonly Grant[] | 'protectedRoles' | 'targets' | 'noEscalation' | 'enabled' {
+  covering(
+    caller: User,
+    target: User,
+    now: number
+  ): readonly Grant[] | 'protectedRoles' | 'targets' | 'noEscalation' | 'enabled' {
     if (this.isProtected(target)) return 'protectedRoles'
     const forCaller = this.#byCaller.candidates(caller)
     const forTarget = this.#byTarget.candidates(target)
-    let grants = (forCaller.length < forTarget.length ? forCaller : forTarget)
-      .filter((grant) => isHeld(grant, caller, now) && selects(grant.targets, target))
+    let grants = (forCaller.length < forTarget.length ? forCaller : forTarget).filter(
+      (grant) => isHeld(grant, caller, now) && selects(grant.targets, target)
+    )
     if (grants.length === 0) return 'targets'
-    grants = grants.filter((grant) => !grant.noEscalation || target.roles.every((role) => caller.roles.includes(role)))
+    grants = grants.filter(
+      (grant) => !grant.noEscalation || target.roles.every((role) => caller.roles.includes(role))
+    )
     if (grants.length === 0) return 'noEscalation'
     if (!target.enabled) grants = grants.filter((grant) => grant.allowDisabledTargets)
     if (grants.length === 0) return 'enabled'
@@ -56,30 +72,54 @@ export class Grants {
     const grants = this.covering(caller, target, now)
     if (typeof grants !== 'string') return grants
     throw grants === 'enabled'
-      ? new SwitchOnceError('TARGET_DISABLED', 'That account is disabled. Ask an administrator to enable it.', { check: grants })
+      ? new SwitchOnceError(
+          'TARGET_DISABLED',
+          'That account is disabled. Ask an administrator to enable it.',
+          { check: grants }
+        )
       : notPermitted(grants)
   }
 }
 
-export function forRequest(grants: readonly Grant[], methods: readonly string[], path: string): readonly Grant[] {
-  const forMethod = grants.filter((grant) => methods.every((method) => grant.methods?.has(method) ?? true))
+export function forRequest(
+  grants: readonly Grant[],
+  methods: readonly string[],
+  path: string
+): readonly Grant[] {
+  const forMethod = grants.filter((grant) =>
+    methods.every((method) => grant.methods?.has(method) ?? true)
+  )
   if (forMethod.length === 0) throw outsideGrant('methods')
   if (forMethod.every((grant) => grant.paths === undefined)) return forMethod
   const readings = readingsOrRefusal(path)
-  const answers = forMethod.map(({ paths }) =>
-    paths === undefined || (readings instanceof SwitchOnceError ? AMBIGUOUS : paths.find(readings, () => true)))
+  const answers = forMethod.map(
+    ({ paths }) =>
+      paths === undefined ||
+      (readings instanceof SwitchOnceError ? AMBIGUOUS : paths.find(readings, () => true))
+  )
   if (answers.includes(true)) return forMethod.filter((_grant, index) => answers[index] === true)
   if (readings instanceof SwitchOnceError) throw readings
-  throw answers.includes(AMBIGUOUS) ? badPath('can be read as inside your grant and as outside it') : outsideGrant('paths')
+  throw answers.includes(AMBIGUOUS)
+    ? badPath('can be read as inside your grant and as outside it')
+    : outsideGrant('paths')
 }
 
 /** The first grant whose conditions on the caller are met. Otherwise the refusal that is the easiest to mend. */
-export function firstMet(grants: readonly Grant[], credential: Credential, reason: string | undefined, now: number): Grant {
+export function firstMet(
+  grants: readonly Grant[],
+  credential: Credential,
+  reason: string | undefined,
+  now: number
+): Grant {
   const steppedUp = grants.filter((grant) => isSteppedUp(grant, credential, now))
   const met = steppedUp.find((grant) => !grant.requireReason || reason !== undefined)
   if (met !== undefined) return met
   if (steppedUp.length > 0) {
-    throw new SwitchOnceError('REASON_REQUIRED', 'This switch needs a reason. Send one in X-Switch-User-Reason.', { check: 'requireReason' })
+    throw new SwitchOnceError(
+      'REASON_REQUIRED',
+      'This switch needs a reason. Send one in X-Switch-User-Reason.',
+      { check: 'requireReason' }
+    )
   }
   const { acr, maxAge } = grants[0]!.stepUp!
   throw stepUpRequired('stepUp', acr, maxAge)
@@ -108,5 +148,9 @@ function readingsOrRefusal(path: string): readonly string[] | SwitchOnceError {
 }
 
 function outsideGrant(check: 'methods' | 'paths'): SwitchOnceError {
-  return new SwitchOnceError('NOT_PERMITTED', `Your grant for this user is for other ${check}. Ask an administrator for a wider one.`, { check })
+  return new SwitchOnceError(
+    'NOT_PERMITTED',
+    `Your grant for this user is for other ${check}. Ask an administrator for a wider one.`,
+    { check }
+  )
 }

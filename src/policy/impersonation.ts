@@ -19,14 +19,31 @@ export interface Impersonation {
   readonly browser: BrowserCookie | undefined
 }
 
-export function compileImpersonation(options: ImpersonationOptions, context: Context): Impersonation {
-  const { role = 'ESAPIS_IMPERSONATE', allowCookies = false, canImpersonate, policyService } = options
+export function compileImpersonation(
+  options: ImpersonationOptions,
+  context: Context
+): Impersonation {
+  const {
+    role = 'ESAPIS_IMPERSONATE',
+    allowCookies = false,
+    canImpersonate,
+    policyService
+  } = options
   if (allowCookies && options.browser !== undefined) {
-    throw new OptionError(['impersonation', 'allowCookies'], "cannot go with browser: the caller's session would be served as the target")
+    throw new OptionError(
+      ['impersonation', 'allowCookies'],
+      "cannot go with browser: the caller's session would be served as the target"
+    )
   }
-  refuseUndefined(options, ['impersonation'], ['grants', 'protectedRoles', 'canImpersonate', 'policyService'])
+  refuseUndefined(
+    options,
+    ['impersonation'],
+    ['grants', 'protectedRoles', 'canImpersonate', 'policyService']
+  )
   const { allowDisabledTargets = false, protectedRoles = [] } = options
-  const grants = new Grants(compileGrants(options.grants, allowDisabledTargets), [...protectedRoles])
+  const grants = new Grants(compileGrants(options.grants, allowDisabledTargets), [
+    ...protectedRoles
+  ])
   const browser = options.browser && new BrowserCookie(options.browser)
   const policies: Policy[] = []
   if (canImpersonate !== undefined) policies.push(functionPolicy(canImpersonate))
@@ -35,6 +52,11 @@ export function compileImpersonation(options: ImpersonationOptions, context: Con
 }
 
 /** For listings: whether the role and the grants let the caller become the target for some request. It decides none. */
-export function mayBecome({ role, grants }: Impersonation, caller: User, target: User, now: number): boolean {
+export function mayBecome(
+  { role, grants }: Impersonation,
+  caller: User,
+  target: User,
+  now: number
+): boolean {
   return caller.roles.includes(role) && typeof grants.covering(caller, target, now) !== 'string'
 }

@@ -7,7 +7,7 @@ export interface SwitchQuestion {
   readonly caller: User
   readonly target: User
   /** How and when the caller logged in, where the credential says. `authTime` is in seconds since the epoch. */
-  readonly login: { readonly acr: string | undefined, readonly authTime: number | undefined }
+  readonly login: { readonly acr: string | undefined; readonly authTime: number | undefined }
   readonly request: {
     readonly method: string
     /** As sent, without the query. */

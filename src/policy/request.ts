@@ -1,6 +1,12 @@
 import type { Presented } from '../authentication/authenticator.js'
 import { SwitchOnceError } from '../errors.js'
-import { headerValue, parseReason, parseTarget, REASON_HEADER, TARGET_HEADER } from '../identity/headers.js'
+import {
+  headerValue,
+  parseReason,
+  parseTarget,
+  REASON_HEADER,
+  TARGET_HEADER
+} from '../identity/headers.js'
 import { foldName } from '../identity/names.js'
 import type { Access } from '../routes/access.js'
 import type { Impersonation } from './impersonation.js'
@@ -23,7 +29,10 @@ export interface RequestFacts extends Presented {
   readonly ignoresCookie: boolean
 }
 
-interface AskedSwitch { readonly target: string, readonly reason?: string | undefined }
+interface AskedSwitch {
+  readonly target: string
+  readonly reason?: string | undefined
+}
 
 export function asksByCookie({ browser }: Impersonation, request: RequestFacts): boolean {
   return browser !== undefined && !request.ignoresCookie && browser.isIn(request.headers)
@@ -34,14 +43,22 @@ export function asksToSwitch(impersonation: Impersonation, request: RequestFacts
 }
 
 /** The switch that the headers, or browser mode's cookie, ask for. */
-export function readSwitch(impersonation: Impersonation, request: RequestFacts, caller: string, now: number): AskedSwitch {
+export function readSwitch(
+  impersonation: Impersonation,
+  request: RequestFacts,
+  caller: string,
+  now: number
+): AskedSwitch {
   const header = headerValue(request.headers, TARGET_HEADER)
   const target = header === undefined ? undefined : parseTarget(header)
   const reason = parseReason(headerValue(request.headers, REASON_HEADER))
   if (target !== undefined && !asksByCookie(impersonation, request)) return { target, reason }
   const cookie = impersonation.browser!.read(request.headers, caller, now)
   if (target !== undefined && foldName(target) !== foldName(cookie.target)) {
-    throw new SwitchOnceError('BAD_HEADER', 'X-Switch-User-Once and the impersonation cookie name different users. Finish impersonating first.')
+    throw new SwitchOnceError(
+      'BAD_HEADER',
+      'X-Switch-User-Once and the impersonation cookie name different users. Finish impersonating first.'
+    )
   }
   return { target: cookie.target, reason: reason ?? cookie.reason }
 }

@@ -5,7 +5,11 @@ import type { CanImpersonate } from './policy.js'
 import { Acr } from './refusals.js'
 import { PolicyServiceSchema } from './service.js'
 
-const SelectorSchema = Section({ users: Type.Optional(Names), roles: Type.Optional(Names), groups: Type.Optional(Names) })
+const SelectorSchema = Section({
+  users: Type.Optional(Names),
+  roles: Type.Optional(Names),
+  groups: Type.Optional(Names)
+})
 
 const GrantSchema = Section({
   name: Text,
@@ -18,24 +22,32 @@ const GrantSchema = Section({
   requireReason: Type.Optional(Flag),
   noEscalation: Type.Optional(Flag),
   allowDisabledTargets: Type.Optional(Flag),
-  stepUp: Type.Optional(Section({
-    acr: Type.Optional(Type.Array(Acr, { minItems: 1, expected: 'a list of one or more acr values' })),
-    maxAge: Type.Optional(Seconds)
-  }))
+  stepUp: Type.Optional(
+    Section({
+      acr: Type.Optional(
+        Type.Array(Acr, { minItems: 1, expected: 'a list of one or more acr values' })
+      ),
+      maxAge: Type.Optional(Seconds)
+    })
+  )
 })
 
 // A stray space would leave the role's holders unprotected.
-const ProtectedRoles = Type.Unsafe<readonly string[]>(Type.Array(
-  Type.String({ pattern: '^\\S(.*\\S)?$', expected: 'a role, with no space at either end' }),
-  { expected: 'a list, such as [a, b]' }
-))
+const ProtectedRoles = Type.Unsafe<readonly string[]>(
+  Type.Array(
+    Type.String({ pattern: '^\\S(.*\\S)?$', expected: 'a role, with no space at either end' }),
+    { expected: 'a list, such as [a, b]' }
+  )
+)
 
 export const ImpersonationSchema = Section({
   role: Type.Optional(Text),
   protectedRoles: Type.Optional(ProtectedRoles),
   allowDisabledTargets: Type.Optional(Flag),
   allowCookies: Type.Optional(Flag),
-  grants: Type.Optional(Type.Array(GrantSchema, { expected: 'a list of grants; [] grants nothing' })),
+  grants: Type.Optional(
+    Type.Array(GrantSchema, { expected: 'a list of grants; [] grants nothing' })
+  ),
   canImpersonate: Callback<CanImpersonate>(),
   policyService: Type.Optional(PolicyServiceSchema),
   browser: Type.Optional(BrowserSchema)

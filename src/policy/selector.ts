@@ -12,8 +12,14 @@ export interface Selector {
   readonly groups: readonly string[]
 }
 
-export function compileSelector({ users = [], roles = [], groups = [] }: SelectorOptions = { users: ['*'] }): Selector {
-  return { names: users.map((pattern) => pattern.normalize('NFC').split('*')), roles: [...roles], groups: [...groups] }
+export function compileSelector(
+  { users = [], roles = [], groups = [] }: SelectorOptions = { users: ['*'] }
+): Selector {
+  return {
+    names: users.map((pattern) => pattern.normalize('NFC').split('*')),
+    roles: [...roles],
+    groups: [...groups]
+  }
 }
 
 export function selects(selector: Selector, user: User): boolean {
@@ -55,7 +61,8 @@ export class SelectorIndex<T> {
         if (index.get(key)?.push(item) === undefined) index.set(key, [item])
       }
       const { names, roles, groups } = selectorOf(item)
-      for (const pattern of names) file(pattern.length === 1 ? this.#byName : this.#byPrefix, pattern[0]!)
+      for (const pattern of names)
+        file(pattern.length === 1 ? this.#byName : this.#byPrefix, pattern[0]!)
       for (const role of roles) file(this.#byRole, role)
       for (const group of groups) file(this.#byGroup, group)
     }
@@ -65,7 +72,8 @@ export class SelectorIndex<T> {
   /** An item may come twice, and the list is not the caller's to change. */
   candidates(user: User): readonly T[] {
     let found = join(undefined, this.#byName.get(user.username))
-    for (const length of this.#prefixLengths) found = join(found, this.#byPrefix.get(user.username.slice(0, length)))
+    for (const length of this.#prefixLengths)
+      found = join(found, this.#byPrefix.get(user.username.slice(0, length)))
     for (const role of user.roles) found = join(found, this.#byRole.get(role))
     for (const group of user.groups) found = join(found, this.#byGroup.get(group))
     return found ?? []
@@ -73,5 +81,5 @@ export class SelectorIndex<T> {
 }
 
 function join<T>(first: T[] | undefined, second: T[] | undefined): T[] | undefined {
-  return first === undefined || second === undefined ? first ?? second : first.concat(second)
+  return first === undefined || second === undefined ? (first ?? second) : first.concat(second)
 }

@@ -38,14 +38,23 @@ export function openPolicyService(options: PolicyServiceOptions, context: Contex
   }
 }
 
-function chooseService({ authzen, openam }: PolicyServiceOptions, timeoutMs: number, context: Context): PolicyService {
-  if (authzen !== undefined && openam === undefined) return authzenService(authzen, timeoutMs, [...AT, 'authzen'])
-  if (openam !== undefined && authzen === undefined) return openamService(openam, timeoutMs, [...AT, 'openam'], context)
+function chooseService(
+  { authzen, openam }: PolicyServiceOptions,
+  timeoutMs: number,
+  context: Context
+): PolicyService {
+  if (authzen !== undefined && openam === undefined)
+    return authzenService(authzen, timeoutMs, [...AT, 'authzen'])
+  if (openam !== undefined && authzen === undefined)
+    return openamService(openam, timeoutMs, [...AT, 'openam'], context)
   throw new OptionError(AT, 'needs one of authzen and openam')
 }
 
 /** We cannot see the service's rules, so it must permit every path that a server could take this one for. */
-async function askEverySpelling(service: PolicyService, question: SwitchQuestion): Promise<Attributes | undefined> {
+async function askEverySpelling(
+  service: PolicyService,
+  question: SwitchQuestion
+): Promise<Attributes | undefined> {
   const [asSent = '', ...others] = service.seesPath ? spellingsOf(question.request.path) : []
   const attributes = await service.evaluate(question, asSent)
   for (const path of others) await service.evaluate(question, path)

@@ -4,7 +4,9 @@ import { Flag, Section, Text } from '../config/types.js'
 import { holdsAny, type User } from '../identity/user.js'
 
 // An empty list could mean nobody or everybody, so it is refused.
-const Roles = Type.Unsafe<readonly string[]>(Type.Array(Text, { minItems: 1, expected: 'a list of one or more roles' }))
+const Roles = Type.Unsafe<readonly string[]>(
+  Type.Array(Text, { minItems: 1, expected: 'a list of one or more roles' })
+)
 
 export const AccessSchema = Section({
   roles: Type.Optional(Roles),
@@ -25,12 +27,19 @@ export interface Access {
   readonly impersonation: boolean
 }
 
-export const NO_RULE: Access = Object.freeze({ rule: null, basis: 'roles', roles: [], allRoles: [], impersonation: true })
+export const NO_RULE: Access = Object.freeze({
+  rule: null,
+  basis: 'roles',
+  roles: [],
+  allRoles: [],
+  impersonation: true
+})
 
 export function compileAccess(options: AccessOptions, rule: string, key: KeyPath): Access {
   const { roles = [], allRoles = [], impersonation = true } = options
   const needsRoles = roles.length + allRoles.length > 0
-  if (options.public === true && needsRoles) throw new OptionError([...key, 'public'], 'cannot go with roles or allRoles')
+  if (options.public === true && needsRoles)
+    throw new OptionError([...key, 'public'], 'cannot go with roles or allRoles')
   const basis = options.public === true ? 'public' : needsRoles ? 'roles' : 'authenticated'
   return Object.freeze({ rule, basis, roles: [...roles], allRoles: [...allRoles], impersonation })
 }
@@ -43,7 +52,10 @@ export function allows(access: Access, user: User): boolean {
 }
 
 /** The user needs one of `anyOf` and each of `allOf`. */
-export function missingRoles(access: Access, user: User): { anyOf: readonly string[], allOf: readonly string[] } {
+export function missingRoles(
+  access: Access,
+  user: User
+): { anyOf: readonly string[]; allOf: readonly string[] } {
   return {
     anyOf: holdsAny(user.roles, access.roles) ? [] : access.roles,
     allOf: access.allRoles.filter((role) => !user.roles.includes(role))

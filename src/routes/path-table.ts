@@ -6,10 +6,16 @@ interface Branch<T> {
   readonly subtree: Ranked<T>[]
 }
 
-interface Ranked<T> { readonly rank: number, readonly value: T }
+interface Ranked<T> {
+  readonly rank: number
+  readonly value: T
+}
 
 /** How a server compares a path with its routes. */
-interface Comparison { readonly ignoreCase: boolean, readonly ignoreTrailingSlash: boolean }
+interface Comparison {
+  readonly ignoreCase: boolean
+  readonly ignoreTrailingSlash: boolean
+}
 
 const COMPARISONS: readonly Comparison[] = [
   { ignoreCase: false, ignoreTrailingSlash: false },
@@ -24,19 +30,28 @@ export const AMBIGUOUS = Symbol('ambiguous')
 
 /** Patterns in order, kept as trees so that a thousand cost what ten do. */
 export class PathTable<T> {
-  readonly #trees: readonly { readonly comparison: Comparison, readonly root: Branch<T> }[]
+  readonly #trees: readonly { readonly comparison: Comparison; readonly root: Branch<T> }[]
   readonly #patternsArePlain: boolean
   readonly #depth: number
 
   constructor(entries: readonly (readonly [PathPattern, T])[]) {
-    this.#trees = COMPARISONS.map((comparison) => ({ comparison, root: plant(entries, comparison) }))
+    this.#trees = COMPARISONS.map((comparison) => ({
+      comparison,
+      root: plant(entries, comparison)
+    }))
     this.#depth = entries.reduce((deepest, [{ segments }]) => Math.max(deepest, segments.length), 0)
     this.#patternsArePlain = entries.every(([{ segments }]) =>
-      segments.every((segment) => segment === ANY_SEGMENT || (segment !== '' && !FOLDABLE.test(segment))))
+      segments.every(
+        (segment) => segment === ANY_SEGMENT || (segment !== '' && !FOLDABLE.test(segment))
+      )
+    )
   }
 
   /** The first accepted value whose pattern matches, or AMBIGUOUS where that depends on how the path is read. */
-  find(readings: readonly string[], accepts: (value: T) => boolean): T | undefined | typeof AMBIGUOUS {
+  find(
+    readings: readonly string[],
+    accepts: (value: T) => boolean
+  ): T | undefined | typeof AMBIGUOUS {
     const first = search(this.#trees[0]!.root, readings[0]!, 0, accepts, undefined)?.value
     if (readings.length === 1 && this.#comparisonsAgree(readings[0]!)) return first
     for (const reading of readings) {
@@ -56,7 +71,10 @@ export class PathTable<T> {
   }
 }
 
-function plant<T>(entries: readonly (readonly [PathPattern, T])[], comparison: Comparison): Branch<T> {
+function plant<T>(
+  entries: readonly (readonly [PathPattern, T])[],
+  comparison: Comparison
+): Branch<T> {
   const sprout = (): Branch<T> => ({ children: new Map(), exact: [], subtree: [] })
   const root = sprout()
   entries.forEach(([pattern, value], rank) => {
@@ -86,10 +104,16 @@ function search<T>(
   const next = path.indexOf('/', slash + 1)
   const end = next === -1 ? path.length : next
   best = search(branch.children.get(path.slice(slash + 1, end)), path, end, accepts, best)
-  return end === slash + 1 ? best : search(branch.children.get(ANY_SEGMENT), path, end, accepts, best)
+  return end === slash + 1
+    ? best
+    : search(branch.children.get(ANY_SEGMENT), path, end, accepts, best)
 }
 
-function earliest<T>(entries: Ranked<T>[], accepts: (value: T) => boolean, best: Ranked<T> | undefined): typeof best {
+function earliest<T>(
+  entries: Ranked<T>[],
+  accepts: (value: T) => boolean,
+  best: Ranked<T> | undefined
+): typeof best {
   for (const entry of entries) {
     if (best !== undefined && entry.rank > best.rank) break
     if (accepts(entry.value)) return entry
@@ -97,15 +121,25 @@ function earliest<T>(entries: Ranked<T>[], accepts: (value: T) => boolean, best:
   return best
 }
 
-function compared<S extends string | symbol>(segments: readonly S[], comparison: Comparison): readonly S[] {
-  const kept = comparison.ignoreTrailingSlash && segments.at(-1) === '' ? segments.slice(0, -1) : segments
-  return comparison.ignoreCase ? kept.map((segment) => typeof segment === 'string' ? foldCase(segment) as S : segment) : kept
+function compared<S extends string | symbol>(
+  segments: readonly S[],
+  comparison: Comparison
+): readonly S[] {
+  const kept =
+    comparison.ignoreTrailingSlash && segments.at(-1) === '' ? segments.slice(0, -1) : segments
+  return comparison.ignoreCase
+    ? kept.map((segment) => (typeof segment === 'string' ? (foldCase(segment) as S) : segment))
+    : kept
 }
 
 /** Upper case first, which also joins the letters that only some servers take for ASCII ones (ſ, ı, İ, the Kelvin sign). */
 function foldCase(bytes: string): string {
   if (!/[\x80-\xff]/.test(bytes)) return bytes.toLowerCase()
-  const folded = Buffer.from(bytes, 'latin1').toString().toUpperCase().toLowerCase().replaceAll('i\u0307', 'i')
+  const folded = Buffer.from(bytes, 'latin1')
+    .toString()
+    .toUpperCase()
+    .toLowerCase()
+    .replaceAll('i\u0307', 'i')
   // Normalizing is quadratic in a run of combining marks, so long runs are broken up, as in Unicode's stream-safe form.
   return folded.replace(/\p{M}{30}/gu, '$&\u034f').normalize('NFC')
 }

@@ -13,16 +13,28 @@ export function parsePattern(text: string, key: KeyPath): PathPattern {
   const subtree = text.endsWith('/*')
   const path = literalReading(Buffer.from(subtree ? text.slice(0, -2) : text).toString('latin1'))
   if (!text.startsWith('/')) throw new OptionError(key, 'must start with /')
-  if (path.includes('*')) throw new OptionError(key, 'may hold * only as its whole last segment, as in /orders/*')
+  if (path.includes('*'))
+    throw new OptionError(key, 'may hold * only as its whole last segment, as in /orders/*')
   if (/[?#;\\%]|\/\/|\/\.\.?(\/|$)/.test(path) || text.endsWith('//*')) {
-    throw new OptionError(key, 'must be a plain path: no query, ;params, needless escapes, backslashes, doubled slashes or dot segments')
+    throw new OptionError(
+      key,
+      'must be a plain path: no query, ;params, needless escapes, backslashes, doubled slashes or dot segments'
+    )
   }
   const segments = path.split('/').slice(1)
   // Either would be a rule that silently matches other paths than its author meant.
-  if (segments.some((segment) => /^\{.*\}$/.test(segment) || (segment.startsWith(':') && !/^:[\w-]+$/.test(segment)))) {
+  if (
+    segments.some(
+      (segment) =>
+        /^\{.*\}$/.test(segment) || (segment.startsWith(':') && !/^:[\w-]+$/.test(segment))
+    )
+  ) {
     throw new OptionError(key, 'must write a parameter as a whole segment, as in /orders/:id')
   }
-  return { subtree, segments: segments.map((segment) => segment.startsWith(':') ? ANY_SEGMENT : segment) }
+  return {
+    subtree,
+    segments: segments.map((segment) => (segment.startsWith(':') ? ANY_SEGMENT : segment))
+  }
 }
 
 /** Whether every path that `inner` matches is matched by `outer`. */
@@ -30,6 +42,12 @@ export function patternCovers(outer: PathPattern, inner: PathPattern): boolean {
   const longEnough = outer.subtree
     ? outer.segments.length <= inner.segments.length
     : !inner.subtree && outer.segments.length === inner.segments.length
-  return longEnough && outer.segments.every((segment, index) =>
-    segment === inner.segments[index] || (segment === ANY_SEGMENT && inner.segments[index] !== ''))
+  return (
+    longEnough &&
+    outer.segments.every(
+      (segment, index) =>
+        segment === inner.segments[index] ||
+        (segment === ANY_SEGMENT && inner.segments[index] !== '')
+    )
+  )
 }

@@ -41,14 +41,18 @@ export function readingsOf(path: string): readonly string[] {
   for (const reading of readings) {
     if (reading.includes('\\')) throw badPath('holds a backslash')
     if (DOT_SEGMENT.test(reading)) throw badPath('holds a dot segment')
-    if (readings.size > MAX_READINGS || readings.size * path.length > MAX_READ_BYTES) throw badPath('has too many readings')
+    if (readings.size > MAX_READINGS || readings.size * path.length > MAX_READ_BYTES)
+      throw badPath('has too many readings')
     for (const rewrite of REWRITES) readings.add(rewrite(reading))
   }
   return [...readings]
 }
 
 export function literalReading(path: string): string {
-  return unescape(path.replace(ESCAPE, (escape) => escape.toUpperCase()), ALWAYS_ESCAPED)
+  return unescape(
+    path.replace(ESCAPE, (escape) => escape.toUpperCase()),
+    ALWAYS_ESCAPED
+  )
 }
 
 export function badPath(problem: string): SwitchOnceError {

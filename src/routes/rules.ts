@@ -45,11 +45,19 @@ export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }])
     methods: compileMethods(rule.methods, ['routes', index, 'methods'])
   }))
   // No spelling of our own prefix is passed on: the upstream may run the plugin, and have endpoints of its own there.
-  const reserved: CompiledRule = { ...NO_RULE, pattern: parsePattern(`${ENDPOINTS}/*`, []), methods: undefined }
+  const reserved: CompiledRule = {
+    ...NO_RULE,
+    pattern: parsePattern(`${ENDPOINTS}/*`, []),
+    methods: undefined
+  }
   const table = new PathTable([reserved, ...rules].map((rule) => [rule.pattern, rule] as const))
   return {
     match(methods, path) {
-      if (methods.length > MAX_METHODS) throw new SwitchOnceError('BAD_REQUEST', 'The request overrides its method several times. Name one method.')
+      if (methods.length > MAX_METHODS)
+        throw new SwitchOnceError(
+          'BAD_REQUEST',
+          'The request overrides its method several times. Name one method.'
+        )
       const readings = readingsOf(path)
       return methods.map((method) => {
         const rule = table.find(readings, (candidate) => candidate.methods?.has(method) ?? true)
@@ -57,14 +65,25 @@ export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }])
         return rule ?? NO_RULE
       })
     },
-    warnings: () => rules.flatMap((rule, index) => isShadowed(rule, [reserved, ...rules.slice(0, index)])
-      ? [{ path: ['routes', index], problem: 'is unreachable: earlier rules match every request that it does' }]
-      : [])
+    warnings: () =>
+      rules.flatMap((rule, index) =>
+        isShadowed(rule, [reserved, ...rules.slice(0, index)])
+          ? [
+              {
+                path: ['routes', index],
+                problem: 'is unreachable: earlier rules match every request that it does'
+              }
+            ]
+          : []
+      )
   }
 }
 
 function isShadowed(rule: CompiledRule, earlier: readonly CompiledRule[]): boolean {
   const wider = earlier.filter(({ pattern }) => patternCovers(pattern, rule.pattern))
   if (wider.some(({ methods }) => methods === undefined)) return true
-  return rule.methods !== undefined && [...rule.methods].every((method) => wider.some(({ methods }) => methods?.has(method)))
+  return (
+    rule.methods !== undefined &&
+    [...rule.methods].every((method) => wider.some(({ methods }) => methods?.has(method)))
+  )
 }

@@ -6,7 +6,10 @@ import { inDays, issue, revoke } from './signing.js'
 type Subject = Readonly<Record<string, readonly string[]>>
 
 /** In PEM, under the names that Node's TLS options use. */
-export interface TestCertificate { readonly cert: string, readonly key: string }
+export interface TestCertificate {
+  readonly cert: string
+  readonly key: string
+}
 
 interface TestCertificateOptions {
   /** Replaces the subject, which is otherwise the name as its CN. For example `{ CN: ['a', 'b'] }`. */
@@ -45,7 +48,12 @@ export async function createTestAuthority(): Promise<TestAuthority> {
     notAfter: inDays(365)
   })
 
-  async function leaf(subject: Subject, usage: string, names: x509.JsonGeneralName[], notAfter?: Date): Promise<TestCertificate> {
+  async function leaf(
+    subject: Subject,
+    usage: string,
+    names: x509.JsonGeneralName[],
+    notAfter?: Date
+  ): Promise<TestCertificate> {
     const extensions = [
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
       new x509.ExtendedKeyUsageExtension([usage]),
@@ -58,11 +66,17 @@ export async function createTestAuthority(): Promise<TestAuthority> {
   return {
     ca: root.cert,
     server(hosts = ['localhost', '127.0.0.1', '::1']) {
-      const names = hosts.map((value) => ({ type: isIP(value) === 0 ? 'dns' as const : 'ip' as const, value }))
+      const names = hosts.map((value) => ({
+        type: isIP(value) === 0 ? ('dns' as const) : ('ip' as const),
+        value
+      }))
       return leaf({ CN: hosts.slice(0, 1) }, x509.ExtendedKeyUsage.serverAuth, names)
     },
     client(username, { subject = { CN: [username] }, emails = [], uris = [], notAfter } = {}) {
-      const names = [...emails.map((value) => ({ type: 'email' as const, value })), ...uris.map((value) => ({ type: 'url' as const, value }))]
+      const names = [
+        ...emails.map((value) => ({ type: 'email' as const, value })),
+        ...uris.map((value) => ({ type: 'url' as const, value }))
+      ]
       return leaf(subject, x509.ExtendedKeyUsage.clientAuth, names, notAfter)
     },
     crl: (revoked) => revoke(root, revoked)

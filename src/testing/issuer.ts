@@ -9,7 +9,7 @@ interface TestIssuerOptions {
 
 export interface TestIssuer {
   /** An entry for `authenticate.jwt` that trusts this issuer. */
-  readonly jwt: { readonly issuer: string, readonly audience: string, readonly publicKey: string }
+  readonly jwt: { readonly issuer: string; readonly audience: string; readonly publicKey: string }
   /** The public key as a key set, to serve at a `jwksUri`. */
   readonly jwks: { readonly keys: readonly object[] }
   /** A token that lasts an hour. `claims` adds or replaces claims, and removes those that it sets to undefined. */
@@ -25,17 +25,35 @@ export interface TestIssuer {
  * const authorization = `Bearer ${await issuer.token('ci')}`
  */
 export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
-  const { issuer = 'https://issuer.test', audience = 'test-api', algorithm: alg = 'ES256' } = options
-  const { publicKey, privateKey } = alg === 'RS256'
-    ? generateKeyPairSync('rsa', { modulusLength: 2048 })
-    : alg === 'EdDSA' ? generateKeyPairSync('ed25519') : generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  const {
+    issuer = 'https://issuer.test',
+    audience = 'test-api',
+    algorithm: alg = 'ES256'
+  } = options
+  const { publicKey, privateKey } =
+    alg === 'RS256'
+      ? generateKeyPairSync('rsa', { modulusLength: 2048 })
+      : alg === 'EdDSA'
+        ? generateKeyPairSync('ed25519')
+        : generateKeyPairSync('ec', { namedCurve: 'P-256' })
   const kid = randomUUID()
   return {
-    jwt: { issuer, audience, publicKey: publicKey.export({ type: 'spki', format: 'pem' }).toString() },
+    jwt: {
+      issuer,
+      audience,
+      publicKey: publicKey.export({ type: 'spki', format: 'pem' }).toString()
+    },
     jwks: { keys: [{ ...publicKey.export({ format: 'jwk' }), kid, alg, use: 'sig' }] },
     token(username, claims) {
       const now = Math.floor(Date.now() / 1000)
-      return new SignJWT({ iss: issuer, aud: audience, sub: username, iat: now, exp: now + 3600, ...claims })
+      return new SignJWT({
+        iss: issuer,
+        aud: audience,
+        sub: username,
+        iat: now,
+        exp: now + 3600,
+        ...claims
+      })
         .setProtectedHeader({ alg, kid })
         .sign(privateKey)
     }

@@ -24,11 +24,28 @@ interface Order {
   readonly hash?: string
 }
 
-export async function issue({ subject, extensions, issuer, notAfter = inDays(30), hash = 'SHA-256', ...order }: Order): Promise<Issued> {
-  const keys = order.keys ?? await webcrypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, true, ['sign', 'verify'])
+export async function issue({
+  subject,
+  extensions,
+  issuer,
+  notAfter = inDays(30),
+  hash = 'SHA-256',
+  ...order
+}: Order): Promise<Issued> {
+  const keys =
+    order.keys ??
+    (await webcrypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, true, [
+      'sign',
+      'verify'
+    ]))
   // As objects, the values are taken as they are. As strings, quotes and backslashes would be read as escapes.
-  const name = new x509.Name(Object.entries(subject).flatMap(([type, values]) =>
-    values.map((utf8String) => ({ [type === 'UID' ? '0.9.2342.19200300.100.1.1' : type]: [{ utf8String }] }))))
+  const name = new x509.Name(
+    Object.entries(subject).flatMap(([type, values]) =>
+      values.map((utf8String) => ({
+        [type === 'UID' ? '0.9.2342.19200300.100.1.1' : type]: [{ utf8String }]
+      }))
+    )
+  )
   const signer = issuer ?? { name, keys }
   const certificate = await x509.X509CertificateGenerator.create({
     ...signedBy(signer, hash),
@@ -58,7 +75,12 @@ export async function revoke(
     reason: x509.X509CrlReason.keyCompromise
   }))
   const dates = { thisUpdate: inDays(-2), nextUpdate: inDays(30) }
-  const list = await x509.X509CrlGenerator.create({ ...signedBy(issuer, 'SHA-256'), ...dates, entries, ...more })
+  const list = await x509.X509CrlGenerator.create({
+    ...signedBy(issuer, 'SHA-256'),
+    ...dates,
+    entries,
+    ...more
+  })
   // The library's own label, "CRL", is not one that OpenSSL reads.
   return `${x509.PemConverter.encode(list.rawData, 'X509 CRL')}\n`
 }
@@ -67,5 +89,9 @@ function signedBy(
   { name, keys }: Pick<Issued, 'name' | 'keys'>,
   hash: string
 ): Pick<x509.X509CrlCreateParams, 'issuer' | 'signingAlgorithm' | 'signingKey'> {
-  return { issuer: name, signingAlgorithm: { ...keys.privateKey.algorithm, hash }, signingKey: keys.privateKey }
+  return {
+    issuer: name,
+    signingAlgorithm: { ...keys.privateKey.algorithm, hash },
+    signingKey: keys.privateKey
+  }
 }

@@ -10,14 +10,24 @@ const { client } = await createTestAuthority()
 const certificate = new X509Certificate((await client('mary')).cert).toLegacyObject()
 
 function connectionWith(state, context = {}, options = {}) {
-  const socket = { reads: 0, authorized: true, getProtocol: () => 'TLSv1.3', getPeerCertificate: () => ++socket.reads && certificate, ...state }
+  const socket = {
+    reads: 0,
+    authorized: true,
+    getProtocol: () => 'TLSv1.3',
+    getPeerCertificate: () => ++socket.reads && certificate,
+    ...state
+  }
   const authenticate = certificateAuthenticator(options, context)
   const ask = (now = Date.now()) => authenticate({ headers: {}, socket, connection: socket }, now)
   return { socket, ask, outcome: (now) => outcomeOf(() => ask(now)) }
 }
 
 t.test('a certificate is read once a connection, good or bad', async (t) => {
-  for (const [state, options, expected] of [[{}, {}, /^mary$/], [{ authorized: false }, {}, /^401/], [{}, { username: 'UID' }, /^401/]]) {
+  for (const [state, options, expected] of [
+    [{}, {}, /^mary$/],
+    [{ authorized: false }, {}, /^401/],
+    [{}, { username: 'UID' }, /^401/]
+  ]) {
     const { socket, outcome } = connectionWith(state, {}, options)
     t.match([outcome(), outcome(), socket.reads], [expected, expected, 1])
   }
@@ -37,9 +47,17 @@ t.test("a proxy's own certificate names nobody", async (t) => {
   const gateway = { isTrustedProxy: (address) => address === PROXY }
   t.equal(connectionWith({ remoteAddress: '192.0.2.2' }, gateway).outcome(), 'mary')
   t.equal(connectionWith({ remoteAddress: PROXY }, gateway).outcome(), undefined)
-  t.equal(connectionWith({ remoteAddress: undefined }, gateway).outcome(), undefined, 'nor once its address is gone')
+  t.equal(
+    connectionWith({ remoteAddress: undefined }, gateway).outcome(),
+    undefined,
+    'nor once its address is gone'
+  )
 })
 
 t.test('caseInsensitive reaches the credential', async (t) => {
-  t.same(connectionWith({}, {}, { caseInsensitive: true }).ask(), { method: 'certificate', username: 'mary', caseInsensitive: true })
+  t.same(connectionWith({}, {}, { caseInsensitive: true }).ask(), {
+    method: 'certificate',
+    username: 'mary',
+    caseInsensitive: true
+  })
 })

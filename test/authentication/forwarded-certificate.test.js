@@ -23,29 +23,74 @@ for (const format of Object.keys(FORMATS)) {
     t.equal(read(headers), 'mary')
     t.equal(read(forwardedAs[format]([mary])), 'mary')
     t.equal(read({ [name]: '' }), undefined, 'empty is no certificate')
-    t.ok(Object.keys(headers).every((header) => FORWARDED_CERTIFICATE_HEADERS.includes(header)), 'is kept from the upstream')
-    t.match(read(headers, { socket: { remoteAddress: '192.0.2.2' } }), /^401 .*only from trustedProxies/, 'cached or not')
-    t.match(read({ [name]: `${forwardedAs[format]([root])[name]}, ${value}` }), MALFORMED, "a client's copy ahead of the proxy's")
+    t.ok(
+      Object.keys(headers).every((header) => FORWARDED_CERTIFICATE_HEADERS.includes(header)),
+      'is kept from the upstream'
+    )
+    t.match(
+      read(headers, { socket: { remoteAddress: '192.0.2.2' } }),
+      /^401 .*only from trustedProxies/,
+      'cached or not'
+    )
+    t.match(
+      read({ [name]: `${forwardedAs[format]([root])[name]}, ${value}` }),
+      MALFORMED,
+      "a client's copy ahead of the proxy's"
+    )
     t.match(read({ [name]: value.padEnd(20_000, 'A') }), /over 16384 bytes/)
     t.match(read(forwardedAs[format]([mary, ...Array(6).fill(ca)])), /over 6 certificates/)
-    for (const other of Object.keys(FORMATS).filter((other) => other !== format)) t.equal(read(forwardedAs[other]([root])), undefined, `ignores ${other}'s`)
+    for (const other of Object.keys(FORMATS).filter((other) => other !== format))
+      t.equal(read(forwardedAs[other]([root])), undefined, `ignores ${other}'s`)
 
-    const edit = fc.record({ at: fc.nat(value.length), cut: fc.nat(8), text: fc.string({ maxLength: 4, unit: fc.constantFrom(...'Aa0+/=%,;:"\\- é') }) })
-    t.doesNotThrow(() => fc.assert(fc.property(edit, ({ at, cut, text }) =>
-      /^(mary$|401 )/.test(read({ ...headers, [name]: value.slice(0, at) + text + value.slice(at + cut) }))), seeded), 'a damaged header names the same user or is a 401')
-    t.doesNotThrow(() => fc.assert(fc.property(fc.string({ minLength: 1, unit: 'binary-ascii' }), (noise) =>
-      MALFORMED.test(read({ [name]: noise }))), seeded), 'noise is a 401')
+    const edit = fc.record({
+      at: fc.nat(value.length),
+      cut: fc.nat(8),
+      text: fc.string({ maxLength: 4, unit: fc.constantFrom(...'Aa0+/=%,;:"\\- é') })
+    })
+    t.doesNotThrow(
+      () =>
+        fc.assert(
+          fc.property(edit, ({ at, cut, text }) =>
+            /^(mary$|401 )/.test(
+              read({ ...headers, [name]: value.slice(0, at) + text + value.slice(at + cut) })
+            )
+          ),
+          seeded
+        ),
+      'a damaged header names the same user or is a 401'
+    )
+    t.doesNotThrow(
+      () =>
+        fc.assert(
+          fc.property(fc.string({ minLength: 1, unit: 'binary-ascii' }), (noise) =>
+            MALFORMED.test(read({ [name]: noise }))
+          ),
+          seeded
+        ),
+      'noise is a 401'
+    )
   })
 }
 
 t.test('no change to the signed bytes of a certificate is accepted', async (t) => {
   const authenticate = behindProxy({ format: 'traefik', ca })
   const { raw } = new X509Certificate(mary)
-  t.doesNotThrow(() => fc.assert(fc.property(fc.integer({ min: 8, max: raw.length - 100 }), fc.integer({ min: 1, max: 255 }), (at, bits) => {
-    const changed = Buffer.from(raw)
-    changed[at] ^= bits
-    return outcomeOf(() => authenticate({ 'x-forwarded-tls-client-cert': changed.toString('base64') })).startsWith('401 ')
-  }), seeded))
+  t.doesNotThrow(() =>
+    fc.assert(
+      fc.property(
+        fc.integer({ min: 8, max: raw.length - 100 }),
+        fc.integer({ min: 1, max: 255 }),
+        (at, bits) => {
+          const changed = Buffer.from(raw)
+          changed[at] ^= bits
+          return outcomeOf(() =>
+            authenticate({ 'x-forwarded-tls-client-cert': changed.toString('base64') })
+          ).startsWith('401 ')
+        }
+      ),
+      seeded
+    )
+  )
 })
 
 t.test("Envoy's fields", async (t) => {
@@ -55,14 +100,35 @@ t.test("Envoy's fields", async (t) => {
   t.equal(read(`chain=${own}`), 'mary')
   t.match(read('Hash=ab;Subject="CN=root"'), MALFORMED, 'a name alone is not believed')
   t.match(read(`Cert="${planted}",Hash=ab`), MALFORMED, 'several hops')
-  t.match(read(`Chain="${own}";URI=spiffe://a;Cert=${planted}`), MALFORMED, 'a field inside an unquoted name')
-  const subject = fc.array(fc.constantFrom('"', '\\', ',', ';', '=', ' ', 'Cert=', 'Chain=', planted), { maxLength: 8 }).map((parts) => parts.join(''))
-  t.doesNotThrow(() => fc.assert(fc.property(subject, (text) => authenticate(forwardedAs.envoy([mary], text)).username === 'mary'), seeded), 'any subject')
+  t.match(
+    read(`Chain="${own}";URI=spiffe://a;Cert=${planted}`),
+    MALFORMED,
+    'a field inside an unquoted name'
+  )
+  const subject = fc
+    .array(fc.constantFrom('"', '\\', ',', ';', '=', ' ', 'Cert=', 'Chain=', planted), {
+      maxLength: 8
+    })
+    .map((parts) => parts.join(''))
+  t.doesNotThrow(
+    () =>
+      fc.assert(
+        fc.property(
+          subject,
+          (text) => authenticate(forwardedAs.envoy([mary], text)).username === 'mary'
+        ),
+        seeded
+      ),
+    'any subject'
+  )
 })
 
 t.test("older Traefik's percent-encoding", async (t) => {
   const [[name, value]] = Object.entries(forwardedAs.traefik([mary, ca]))
-  t.equal(behindProxy({ format: 'traefik', ca })({ [name]: encodeURIComponent(value) }).username, 'mary')
+  t.equal(
+    behindProxy({ format: 'traefik', ca })({ [name]: encodeURIComponent(value) }).username,
+    'mary'
+  )
 })
 
 t.test('header renames the one that is read', async (t) => {
@@ -72,13 +138,24 @@ t.test('header renames the one that is read', async (t) => {
 })
 
 t.test('files as Windows saves them', async (t) => {
-  const saved = (text) => fileWith('file.pem', Buffer.from(`\ufeffBag Attributes - exported\n${text}`.replaceAll('\n', '\r\n'), 'utf16le'))
-  const authenticate = behindProxy({ format: 'nginx', ca: saved(ca), crl: saved(await crl([{ cert: root }])) })
+  const saved = (text) =>
+    fileWith(
+      'file.pem',
+      Buffer.from(`\ufeffBag Attributes - exported\n${text}`.replaceAll('\n', '\r\n'), 'utf16le')
+    )
+  const authenticate = behindProxy({
+    format: 'nginx',
+    ca: saved(ca),
+    crl: saved(await crl([{ cert: root }]))
+  })
   t.equal(authenticate(forwardedAs.nginx([mary])).username, 'mary')
   t.throws(() => authenticate(forwardedAs.nginx([root])), /revoked/)
 })
 
 t.test('the plugin has no trustedProxies, and says so', async (t) => {
   const certificate = { forwarded: { format: 'nginx', ca } }
-  await t.rejects(buildService(t, { authenticate: { certificate } }), /authenticate\.certificate\.forwarded: works only in the gateway/)
+  await t.rejects(
+    buildService(t, { authenticate: { certificate } }),
+    /authenticate\.certificate\.forwarded: works only in the gateway/
+  )
 })

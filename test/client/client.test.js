@@ -20,26 +20,46 @@ t.test('bad settings are refused', async (t) => {
     [{ url: 'https://orders.example.edu/?a=1' }, /no user name, password, query/],
     [{ url: 'https://orders.example.edu', cert: 'a.pem' }, /go together/],
     [{ url: 'https://orders.example.edu', token: 'Bearer x' }, /token alone/],
-    [{ url: 'https://orders.example.edu', cert: mine.cert, key: other.key }, /--cert and --key: expected a certificate and its/],
+    [
+      { url: 'https://orders.example.edu', cert: mine.cert, key: other.key },
+      /--cert and --key: expected a certificate and its/
+    ],
     [{ url: 'http://orders.example.edu', ...mine }, /needs an https: --url/]
-  ]) t.throws(() => createClient({ timeout: 1, ...options }), message)
+  ])
+    t.throws(() => createClient({ timeout: 1, ...options }), message)
 })
 
 t.test("the service's certificate is verified, and a path in the URL goes first", async (t) => {
-  const url = await serve(t, (request, response) => response.end(request.url), await authority.server())
+  const url = await serve(
+    t,
+    (request, response) => response.end(request.url),
+    await authority.server()
+  )
   await t.rejects(clientFor(t, { url })(), { name: 'InputError', message: /certificate.*--ca/ })
   t.equal((await clientFor(t, { url: `${url}/api/`, ca: authority.ca })()).body, '/api/a')
 })
 
 t.test('the wrong scheme is named as such', async (t) => {
-  const [plain, secure] = [await serve(t, () => {}), await serve(t, () => {}, await authority.server())]
-  await t.rejects(clientFor(t, { url: plain.replace('http', 'https') })(), /\d: [a-z ]+\. Try http:/)
+  const [plain, secure] = [
+    await serve(t, () => {}),
+    await serve(t, () => {}, await authority.server())
+  ]
+  await t.rejects(
+    clientFor(t, { url: plain.replace('http', 'https') })(),
+    /\d: [a-z ]+\. Try http:/
+  )
   await t.rejects(clientFor(t, { url: secure.replace('https', 'http') })(), /needs https:/)
 })
 
 t.test('the time limit covers a handshake that never ends', async (t) => {
-  const server = createServer((socket) => socket.on('error', () => {}).resume()).listen(0, '127.0.0.1')
+  const server = createServer((socket) => socket.on('error', () => {}).resume()).listen(
+    0,
+    '127.0.0.1'
+  )
   await once(server, 'listening')
   t.teardown(() => server.close())
-  await t.rejects(clientFor(t, { url: `https://127.0.0.1:${server.address().port}`, timeout: 0.05 })(), /no answer within 0.05 s|timeout: 50ms/)
+  await t.rejects(
+    clientFor(t, { url: `https://127.0.0.1:${server.address().port}`, timeout: 0.05 })(),
+    /no answer within 0.05 s|timeout: 50ms/
+  )
 })

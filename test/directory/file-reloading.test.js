@@ -1,4 +1,11 @@
-import fs, { appendFileSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import fs, {
+  appendFileSync,
+  mkdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync
+} from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import t from 'tap'
@@ -31,7 +38,11 @@ t.test('an edit in place, a rename, and a swapped symlink are all picked up', as
 t.test('a broken, empty or missing file keeps the last good one, and says why once', async (t) => {
   const file = fileWith('users.yaml', only('a'))
   const { lookUp, logged, ready } = await open(t, { file })
-  for (const [index, spoil] of [() => writeFileSync(file, `${only('b')}    enabled: no`), () => writeFileSync(file, ''), () => rmSync(file)].entries()) {
+  for (const [index, spoil] of [
+    () => writeFileSync(file, `${only('b')}    enabled: no`),
+    () => writeFileSync(file, ''),
+    () => rmSync(file)
+  ].entries()) {
     spoil()
     await until(() => logged.length > index)
     t.ok(lookUp('a'))
@@ -39,7 +50,11 @@ t.test('a broken, empty or missing file keeps the last good one, and says why on
   await t.resolves(ready())
   writeFileSync(file, 'users: []')
   await until(() => !lookUp('a'))
-  t.match(logged, [{ problem: /users.yaml:3: users\[0\].enabled/ }, { problem: /empty/ }, { problem: /no such file/ }])
+  t.match(logged, [
+    { problem: /users.yaml:3: users\[0\].enabled/ },
+    { problem: /empty/ },
+    { problem: /no such file/ }
+  ])
   t.equal(logged.length, 3)
 })
 
@@ -47,7 +62,9 @@ t.test('a read that failed for a passing reason is tried again', async (t) => {
   const file = fileWith('users.yaml', only('a'))
   const { lookUp, logged } = await open(t, { file })
   const original = fs.readFileSync
-  fs.readFileSync = () => { throw new Error('EMFILE') }
+  fs.readFileSync = () => {
+    throw new Error('EMFILE')
+  }
   syncBuiltinESMExports()
   writeFileSync(file, only('b'))
   await until(() => logged.length > 0)
@@ -74,14 +91,19 @@ t.test('a file that is still being written is not read', async (t) => {
 
 t.test('a reload empties the cache of a layered directory', async (t) => {
   const file = usersFile([])
-  const { lookUp } = await open(t, { layers: [{ file }, { users: [{ username: 'a' }] }], cache: { ttl: 300 } })
+  const { lookUp } = await open(t, {
+    layers: [{ file }, { users: [{ username: 'a' }] }],
+    cache: { ttl: 300 }
+  })
   t.equal(lookUp('a').enabled, true)
   writeFileSync(file, `${only('a')}    enabled: false\n`)
   await t.resolves(until(() => !lookUp('a').enabled))
 })
 
 t.test('a file of 100,000 users loads, and look-ups go on while it reloads', async (t) => {
-  const file = usersFile(Array.from({ length: 100_000 }, (_, index) => ({ username: `user${index}` })))
+  const file = usersFile(
+    Array.from({ length: 100_000 }, (_, index) => ({ username: `user${index}` }))
+  )
   const { lookUp } = await open(t, { file })
   appendFileSync(file, '  - username: newcomer\n')
   let missed = 0

@@ -1,4 +1,14 @@
-import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
@@ -35,15 +45,25 @@ t.test('a change touches nothing but its value', async (t) => {
     `users: [{+\n    ${OVERLAY}+}] # none yet\n`,
     `{ "users": [{+\n    ${OVERLAY},+}{ "username": "b" }] }`
   ]) {
-    const [before, after] = [['$1', ''], ['', '$1']].map(([old, added]) => diff.replace(/\[-(.*?)-\]/gs, old).replace(/\{\+(.*?)\+\}/gs, added))
+    const [before, after] = [
+      ['$1', ''],
+      ['', '$1']
+    ].map(([old, added]) => diff.replace(/\[-(.*?)-\]/gs, old).replace(/\{\+(.*?)\+\}/gs, added))
     t.equal(String(await edited(t, before)), after)
   }
 })
 
 t.test('the encoding, line ends, mode and symlink stay', async (t) => {
   const utf16 = (text) => Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le')
-  for (const encode of [utf16, (text) => utf16(text).swap16(), (text) => Buffer.from(`\uFEFF${text}`)]) {
-    t.strictSame(await edited(t, encode('users: # é\n- username: a\n')), encode('users: # é\n- username: a\n  enabled: false\n'))
+  for (const encode of [
+    utf16,
+    (text) => utf16(text).swap16(),
+    (text) => Buffer.from(`\uFEFF${text}`)
+  ]) {
+    t.strictSame(
+      await edited(t, encode('users: # é\n- username: a\n')),
+      encode('users: # é\n- username: a\n  enabled: false\n')
+    )
   }
   const real = usersFile([{ username: 'a' }])
   const link = join(folderWith(), 'link.yaml')
@@ -56,23 +76,56 @@ t.test('the encoding, line ends, mode and symlink stay', async (t) => {
 })
 
 t.test('any change to any generated layout is made', async (t) => {
-  const text = fc.string({ unit: fc.constantFrom(...'a7 #:-,"\'[{é\n'), minLength: 1, maxLength: 6 })
+  const text = fc.string({
+    unit: fc.constantFrom(...'a7 #:-,"\'[{é\n'),
+    minLength: 1,
+    maxLength: 6
+  })
   const attributes = fc.dictionary(text, text, { maxKeys: 2, noNullPrototype: true })
-  const fields = { displayName: text, roles: fc.array(text, { maxLength: 2 }), attributes, enabled: fc.boolean() }
+  const fields = {
+    displayName: text,
+    roles: fc.array(text, { maxLength: 2 }),
+    attributes,
+    enabled: fc.boolean()
+  }
   const some = fc.record(fields, { requiredKeys: [], noNullPrototype: true })
-  const layout = fc.record({ indent: fc.constantFrom(2, 4), indentSeq: fc.boolean(), collectionStyle: fc.constantFrom('any', 'flow') })
+  const layout = fc.record({
+    indent: fc.constantFrom(2, 4),
+    indentSeq: fc.boolean(),
+    collectionStyle: fc.constantFrom('any', 'flow')
+  })
   const file = fileWith('users.yaml', '')
-  fc.assert(fc.property(fc.array(some, { maxLength: 3 }), layout, fc.nat(3), some, (entries, options, index, change) => {
-    writeFileSync(file, stringify({ users: entries.map((entry, at) => ({ username: `u${at}`, ...entry })) }, options))
-    // Bytes come only where the result has been read back as meant.
-    return doJob({ file, edit: { username: `u${index}`, change } }).bytes !== undefined
-  }), { seed: 20260101, numRuns: 500 })
+  fc.assert(
+    fc.property(
+      fc.array(some, { maxLength: 3 }),
+      layout,
+      fc.nat(3),
+      some,
+      (entries, options, index, change) => {
+        writeFileSync(
+          file,
+          stringify(
+            { users: entries.map((entry, at) => ({ username: `u${at}`, ...entry })) },
+            options
+          )
+        )
+        // Bytes come only where the result has been read back as meant.
+        return doJob({ file, edit: { username: `u${index}`, change } }).bytes !== undefined
+      }
+    ),
+    { seed: 20260101, numRuns: 500 }
+  )
   t.pass()
 })
 
 t.test('a change that cannot be made safely loses nothing', async (t) => {
-  const shared = 'users:\n- { username: a, attributes: &same { x: &one 1 } }\n- { username: b, attributes: *same }\n'
-  const refused = ({ updateUser }) => t.rejects(updateUser('a', { attributes: {} }), { code: 'SWITCH_ONCE_NOT_SUPPORTED', message: /by hand/ })
+  const shared =
+    'users:\n- { username: a, attributes: &same { x: &one 1 } }\n- { username: b, attributes: *same }\n'
+  const refused = ({ updateUser }) =>
+    t.rejects(updateUser('a', { attributes: {} }), {
+      code: 'SWITCH_ONCE_NOT_SUPPORTED',
+      message: /by hand/
+    })
   t.equal(String(await edited(t, shared, refused)), shared)
 
   const file = usersFile([{ username: 'a' }])
@@ -88,7 +141,11 @@ t.test('a change starts from the file, not from what was last loaded', async (t)
   await one.setEnabled('a', false)
   t.equal((await other.setEnabled('a', true)).enabled, true)
   await one.setEnabled('b', false)
-  t.equal((await other.setEnabled('b', false)).enabled, false, 'and holds at once where it was made already')
+  t.equal(
+    (await other.setEnabled('b', false)).enabled,
+    false,
+    'and holds at once where it was made already'
+  )
   await one.setEnabled('c', false)
   await t.rejects(other.updateUser('c', { roles: ['X'] }), { code: 'SWITCH_ONCE_USER_DISABLED' })
   t.strictSame(await listAll(await open(t, { file })), ['a'])
@@ -99,7 +156,10 @@ t.test('a change starts from the file, not from what was last loaded', async (t)
 t.test("an editor's save in the middle of a change is not overwritten", async (t) => {
   const file = usersFile([{ username: 'a' }])
   const { layers } = await open(t, { file })
-  await t.rejects(layers.stores[0].write('a', { enabled: false }, async () => !writeFileSync(file, 'users: []')), /edited during/)
+  await t.rejects(
+    layers.stores[0].write('a', { enabled: false }, async () => !writeFileSync(file, 'users: []')),
+    /edited during/
+  )
   t.equal(readFileSync(file, 'utf8'), 'users: []')
 })
 
@@ -112,29 +172,41 @@ t.test('processes that write at once lose nothing', async (t) => {
       const app = await Fastify().register(switchOnce, { authenticate: { custom() {} }, directory: { file: process.argv[2] } })
       await Promise.all(Array.from({ length: 15 }, (_, index) => app.switchOnce.directory.setEnabled('u' + (3 * index + Number(process.argv[3])), false)))`
   })
-  const results = await Promise.all(['0', '1', '2'].map((share) => execute(process.execPath, ['worker.js', file, share], { cwd })))
-  t.strictSame(results.map(({ code, stderr }) => [code, stderr]), [[0, ''], [0, ''], [0, '']])
+  const results = await Promise.all(
+    ['0', '1', '2'].map((share) => execute(process.execPath, ['worker.js', file, share], { cwd }))
+  )
+  t.strictSame(
+    results.map(({ code, stderr }) => [code, stderr]),
+    [
+      [0, ''],
+      [0, ''],
+      [0, '']
+    ]
+  )
   t.strictSame(await listAll(await open(t, { file })), [])
   t.strictSame(readdirSync(dirname(file)), ['users.yaml'])
 })
 
-t.test("a dead holder's lock is broken, and a holder whose lock was broken cannot publish", async (t) => {
-  const file = usersFile([{ username: 'a' }])
-  mkdirSync(`${file}.lock`)
-  writeFileSync(`${file}.lock/dead`, '')
-  utimesSync(`${file}.lock/dead`, 1, 1)
-  const { setEnabled } = await open(t, { file })
-  await t.resolves(setEnabled('a', false))
+t.test(
+  "a dead holder's lock is broken, and a holder whose lock was broken cannot publish",
+  async (t) => {
+    const file = usersFile([{ username: 'a' }])
+    mkdirSync(`${file}.lock`)
+    writeFileSync(`${file}.lock/dead`, '')
+    utimesSync(`${file}.lock/dead`, 1, 1)
+    const { setEnabled } = await open(t, { file })
+    await t.resolves(setEnabled('a', false))
 
-  await withDraft(file, async (draft) => {
-    // As if paused: no more heartbeats.
-    draft.handle.utimes = async () => {}
-    utimesSync(join(`${file}.lock`, readdirSync(`${file}.lock`)[0]), 1, 1)
-    await setEnabled('a', true)
-    await t.rejects(draft.publish(), { code: 'ENOENT' })
-  })
-  t.match(readFileSync(file, 'utf8'), '"enabled": true')
-})
+    await withDraft(file, async (draft) => {
+      // As if paused: no more heartbeats.
+      draft.handle.utimes = async () => {}
+      utimesSync(join(`${file}.lock`, readdirSync(`${file}.lock`)[0]), 1, 1)
+      await setEnabled('a', true)
+      await t.rejects(draft.publish(), { code: 'ENOENT' })
+    })
+    t.match(readFileSync(file, 'utf8'), '"enabled": true')
+  }
+)
 
 t.test('a file that the service may not write is NOT_SUPPORTED', async (t) => {
   const file = usersFile([{ username: 'a' }])
@@ -149,5 +221,9 @@ t.test('a file that the service may not write is NOT_SUPPORTED', async (t) => {
       if (process.getuid() === 0) process.setuid(65534)
       await app.switchOnce.directory.setEnabled('a', false).catch((error) => console.log(error.code))`
   })
-  t.equal((await execute(process.execPath, ['nobody.js', file], { cwd })).stdout, 'SWITCH_ONCE_NOT_SUPPORTED\n', 'with no audit record')
+  t.equal(
+    (await execute(process.execPath, ['nobody.js', file], { cwd })).stdout,
+    'SWITCH_ONCE_NOT_SUPPORTED\n',
+    'with no audit record'
+  )
 })

@@ -8,7 +8,12 @@ import { until } from './wait.js'
 
 /** The usual issuer and people, and an audit file of its own, under whatever `options` sets. */
 export function optionsWith(options = {}) {
-  return { authenticate: { jwt: [issuer.jwt] }, directory: { users }, audit: { file: join(folderWith(), 'audit.log') }, ...options }
+  return {
+    authenticate: { jwt: [issuer.jwt] },
+    directory: { users },
+    audit: { file: join(folderWith(), 'audit.log') },
+    ...options
+  }
 }
 
 /** Returns a function that waits for at least `count` audit records, and returns them all. */
@@ -28,7 +33,12 @@ export async function buildService(t, overrides, serverOptions) {
   app.all('/orders', { config: { switchOnce: { roles: ['ORDERS_READ'] } } }, who)
   app.get('/status', { config: { switchOnce: { public: true } } }, who)
   app.get('/tokens', { config: { switchOnce: { impersonation: false } } }, who)
-  return { app, options, audit: auditReader(options), listen: () => app.listen({ host: '127.0.0.1', port: 0 }) }
+  return {
+    app,
+    options,
+    audit: auditReader(options),
+    listen: () => app.listen({ host: '127.0.0.1', port: 0 })
+  }
 }
 
 /** A gateway in this process, listening on loopback. */
@@ -41,5 +51,10 @@ export async function startGateway(t, overrides) {
     app.server.closeAllConnections()
     return closed
   })
-  return { app, options, audit: auditReader(options), url: await app.listen({ host: '127.0.0.1', port: options.listen?.port ?? 0 }) }
+  return {
+    app,
+    options,
+    audit: auditReader(options),
+    url: await app.listen({ host: '127.0.0.1', port: options.listen?.port ?? 0 })
+  }
 }

@@ -10,19 +10,27 @@ const escapedForAlb = (pem) => pem.replaceAll(' ', '%20').replaceAll('\n', '%0A'
 export const forwardedAs = {
   nginx: (chain) => ({ 'ssl-client-cert': encodeURIComponent(chain.join('')) }),
   envoy: (chain, subject = 'CN=a,O=b') => ({
-    'x-forwarded-client-cert': `By=spiffe://mesh.test/gateway;Hash=${'ab'.repeat(32)};Cert="${encodeURIComponent(chain[0])}";`
-      + `Chain="${encodeURIComponent(chain.join(''))}";Subject="${subject.replace(/["\\]/g, '\\$&')}";URI=;DNS=a.test;DNS=b.test`
+    'x-forwarded-client-cert':
+      `By=spiffe://mesh.test/gateway;Hash=${'ab'.repeat(32)};Cert="${encodeURIComponent(chain[0])}";` +
+      `Chain="${encodeURIComponent(chain.join(''))}";Subject="${subject.replace(/["\\]/g, '\\$&')}";URI=;DNS=a.test;DNS=b.test`
   }),
   traefik: (chain) => ({ 'x-forwarded-tls-client-cert': chain.map(base64).join(',') }),
   alb: (chain) => ({ 'x-amzn-mtls-clientcert-leaf': escapedForAlb(chain.join('')) }),
   'alb-passthrough': (chain) => ({ 'x-amzn-mtls-clientcert': escapedForAlb(chain.join('')) }),
-  rfc9440: ([leaf, ...rest]) => ({ 'client-cert': `:${base64(leaf)}:`, 'client-cert-chain': rest.map((pem) => `:${base64(pem)}:`).join(', ') })
+  rfc9440: ([leaf, ...rest]) => ({
+    'client-cert': `:${base64(leaf)}:`,
+    'client-cert-chain': rest.map((pem) => `:${base64(pem)}:`).join(', ')
+  })
 }
 
 /** The gateway's certificate authenticator, as a function of a request's headers, behind a proxy at `PROXY`. */
 export function behindProxy(forwarded, naming) {
-  const authenticate = certificateAuthenticator({ ...naming, forwarded }, { isTrustedProxy: (address) => address === PROXY })
-  return (headers, { now = Date.now(), socket = { remoteAddress: PROXY } } = {}) => authenticate({ headers, socket, connection: socket }, now)
+  const authenticate = certificateAuthenticator(
+    { ...naming, forwarded },
+    { isTrustedProxy: (address) => address === PROXY }
+  )
+  return (headers, { now = Date.now(), socket = { remoteAddress: PROXY } } = {}) =>
+    authenticate({ headers, socket, connection: socket }, now)
 }
 
 /** The username, or the message of the refusal. */

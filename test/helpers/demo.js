@@ -9,5 +9,10 @@ export async function runDemo(t, api) {
   t.teardown(demo.close)
   const file = (name) => join(demo.folder, name)
   const token = (name) => readFileSync(file(`${name}.token`), 'utf8')
-  return { ...demo, file, token, loginUrl: (name) => `${demo.browserUrl}/login?token=${token(name)}` }
+  return {
+    ...demo,
+    file,
+    token,
+    loginUrl: (name) => `${demo.browserUrl}/login?token=${token(name)}`
+  }
 }

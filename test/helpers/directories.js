@@ -10,20 +10,33 @@ import { fileWith, folderWith, readAudit } from './files.js'
 
 /** A users file that holds these entries, one a line. */
 export function usersFile(entries) {
-  return fileWith('users.yaml', `users:${entries.map((entry) => `\n  - ${JSON.stringify(entry)}`).join('') || ' []'}\n`)
+  return fileWith(
+    'users.yaml',
+    `users:${entries.map((entry) => `\n  - ${JSON.stringify(entry)}`).join('') || ' []'}\n`
+  )
 }
 
 /** A directory without a service around it: the host's methods, `lookUp` and `ready`, and what it logged and audited. */
 export async function open(t, options, overrides) {
   const logged = []
   const note = (details, message) => logged.push({ ...details, message })
-  const context = { log: { info() {}, warn: note, error: note }, now: () => Date.now(), ...overrides }
+  const context = {
+    log: { info() {}, warn: note, error: note },
+    now: () => Date.now(),
+    ...overrides
+  }
   const directory = await openDirectory(options, context)
   const audit = new AuditLog(context)
   const file = fileWith('audit.log', '')
   audit.open({ file })
   t.teardown(() => Promise.all([directory.close(), audit.close()]))
-  return { ...directory, ...hostDirectory({ directory, audit, context }), audit, logged, records: () => readAudit(file) }
+  return {
+    ...directory,
+    ...hostDirectory({ directory, audit, context }),
+    audit,
+    logged,
+    records: () => readAudit(file)
+  }
 }
 
 /** The usernames of every page. */
@@ -40,8 +53,15 @@ export async function listAll({ listUsers }, options) {
 
 /** Asserts a 503 whose cause, which only the log sees, matches. */
 export async function unavailable(t, act, cause, message) {
-  const error = await (async () => act())().then((found) => ({ code: `no error, but ${JSON.stringify(found)}` }), (error) => error)
-  t.match({ code: error.code, cause: String(error.cause) }, { code: 'SWITCH_ONCE_UNAVAILABLE', cause }, message ?? String(cause))
+  const error = await (async () => act())().then(
+    (found) => ({ code: `no error, but ${JSON.stringify(found)}` }),
+    (error) => error
+  )
+  t.match(
+    { code: error.code, cause: String(error.cause) },
+    { code: 'SWITCH_ONCE_UNAVAILABLE', cause },
+    message ?? String(cause)
+  )
 }
 
 /** The `directory` of a page's example, read as the gateway reads its file. */
@@ -62,16 +82,29 @@ export async function relayTo(t, port) {
     const link = { sockets: [near, far], sent: '', frozen: relay.frozen }
     links.add(link)
     relay.accepted++
-    near.on('data', (bytes) => { link.sent += bytes.toString('latin1') })
-    far.on('data', (bytes) => { relay.bytesBack += bytes.length })
-    for (const [from, to] of [[near, far], [far, near]]) {
+    near.on('data', (bytes) => {
+      link.sent += bytes.toString('latin1')
+    })
+    far.on('data', (bytes) => {
+      relay.bytesBack += bytes.length
+    })
+    for (const [from, to] of [
+      [near, far],
+      [far, near]
+    ]) {
       const pass = (bytes) => link.frozen || to.write(bytes)
-      from.on('error', () => {}).on('data', (bytes) => from === far && relay.delayMs > 0 ? setTimeout(pass, relay.delayMs, bytes) : pass(bytes))
+      from
+        .on('error', () => {})
+        .on('data', (bytes) =>
+          from === far && relay.delayMs > 0 ? setTimeout(pass, relay.delayMs, bytes) : pass(bytes)
+        )
       for (const event of ['end', 'close']) from.on(event, () => link.frozen || to.end())
     }
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
-  const cut = () => { for (const socket of [...links].flatMap(({ sockets }) => sockets)) socket.destroy() }
+  const cut = () => {
+    for (const socket of [...links].flatMap(({ sockets }) => sockets)) socket.destroy()
+  }
   t.teardown(() => {
     server.close()
     cut()
@@ -85,6 +118,8 @@ export async function relayTo(t, port) {
       relay.frozen = pattern === undefined
       for (const link of links) link.frozen ||= pattern?.test(link.sent) ?? true
     },
-    thaw() { relay.frozen = false }
+    thaw() {
+      relay.frozen = false
+    }
   })
 }

@@ -12,7 +12,13 @@ export function example(page, name) {
 
 /** A folder with these files, in which this package and its dependencies can be imported by name. */
 export function projectWith(files) {
-  const outer = folderWith({ 'project/package.json': '{"type":"module"}', 'project/node_modules/.keep': '', ...Object.fromEntries(Object.entries(files).map(([name, content]) => [`project/${name}`, content])) })
+  const outer = folderWith({
+    'project/package.json': '{"type":"module"}',
+    'project/node_modules/.keep': '',
+    ...Object.fromEntries(
+      Object.entries(files).map(([name, content]) => [`project/${name}`, content])
+    )
+  })
   symlinkSync(join(repository, 'node_modules'), join(outer, 'node_modules'))
   symlinkSync(repository, join(outer, 'project/node_modules/fastify-switch-once'))
   return join(outer, 'project')

@@ -11,5 +11,12 @@ export async function sendHttp2(session, path, { headers } = {}) {
   const stream = session.request({ ':path': path, ...headers })
   const [response] = await once(stream, 'response')
   const text = Buffer.concat(await stream.toArray()).toString()
-  return { status: response[':status'], headers: response, text, get json() { return JSON.parse(text) } }
+  return {
+    status: response[':status'],
+    headers: response,
+    text,
+    get json() {
+      return JSON.parse(text)
+    }
+  }
 }

@@ -14,7 +14,9 @@ export const nginx = systemProgram('nginx')
  */
 export async function startNginx(t, configFor, files = {}) {
   const port = await freePort()
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'scgi', 'uwsgi'].map((kind) => `${kind}_temp_path ${kind}.tmp;`)
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'scgi', 'uwsgi'].map(
+    (kind) => `${kind}_temp_path ${kind}.tmp;`
+  )
   // As one process it stays the user who started it, root or not, and so can read that user's files.
   const folder = folderWith({
     ...files,
@@ -22,7 +24,14 @@ export async function startNginx(t, configFor, files = {}) {
       events {}
       http { access_log off; ${temporary.join(' ')}\n${configFor(`127.0.0.1:${port}`)}\n}`
   })
-  const server = start(t, nginx.path, ['-p', folder, '-c', join(folder, 'nginx.conf'), '-e', 'stderr'])
+  const server = start(t, nginx.path, [
+    '-p',
+    folder,
+    '-c',
+    join(folder, 'nginx.conf'),
+    '-e',
+    'stderr'
+  ])
   await untilListening(server, port)
   return { url: `http://127.0.0.1:${port}`, port, folder, output: server.output }
 }
@@ -34,5 +43,6 @@ export async function untilListening({ child, exited }, port) {
     const socket = connect(port, '127.0.0.1')
     return once(socket, 'connect').finally(() => socket.destroy())
   })
-  if (child.exitCode !== null) throw new Error(`${child.spawnfile} did not start:\n${(await exited).stderr}`)
+  if (child.exitCode !== null)
+    throw new Error(`${child.spawnfile} did not start:\n${(await exited).stderr}`)
 }

@@ -5,7 +5,13 @@ export const issuer = createTestIssuer()
 export const users = [
   { username: 'root', roles: ['ESAPIS_IMPERSONATE', 'SWITCH_ONCE_ADMIN'] },
   { username: 'ci', roles: ['ESAPIS_IMPERSONATE'] },
-  { username: 'dtanner', displayName: 'David Tanner', roles: ['ORDERS_READ'], groups: ['staff'], attributes: { office: { floor: 2 } } },
+  {
+    username: 'dtanner',
+    displayName: 'David Tanner',
+    roles: ['ORDERS_READ'],
+    groups: ['staff'],
+    attributes: { office: { floor: 2 } }
+  },
   { username: 'mary', displayName: 'Mary Kelly', groups: ['staff'] },
   { username: 'gone', roles: ['ESAPIS_IMPERSONATE', 'ORDERS_READ'], enabled: false }
 ]

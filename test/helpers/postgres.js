@@ -12,7 +12,10 @@ import { until } from './wait.js'
 const DEBIAN = '/usr/lib/postgresql'
 const NOBODY = 65_534
 
-export const postgres = systemProgram('initdb', existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : [])
+export const postgres = systemProgram(
+  'initdb',
+  existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : []
+)
 
 export async function sql(url, text, values) {
   const client = new pg.Client(url).on('error', () => {})
@@ -24,15 +27,31 @@ export async function sql(url, text, values) {
 export async function startPostgres(t) {
   const cwd = folderWith()
   // PostgreSQL refuses to run as root.
-  const owner = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : { uid: process.getuid(), gid: process.getgid() }
+  const owner =
+    process.getuid() === 0
+      ? { uid: NOBODY, gid: NOBODY }
+      : { uid: process.getuid(), gid: process.getgid() }
   const authority = await createTestAuthority()
-  for (const [name, pem] of Object.entries({ ...await authority.server(), ca: authority.ca })) writeFileSync(join(cwd, name), pem, { mode: 0o600 })
+  for (const [name, pem] of Object.entries({ ...(await authority.server()), ca: authority.ca }))
+    writeFileSync(join(cwd, name), pem, { mode: 0o600 })
   for (const name of ['.', 'cert', 'key']) chownSync(join(cwd, name), owner.uid, owner.gid)
-  const made = await execute(postgres.path, ['-D', 'data', '-U', 'owner', '-A', 'trust', '-E', 'UTF8', '--locale', 'C', '--no-sync'], { cwd, ...owner })
+  const made = await execute(
+    postgres.path,
+    ['-D', 'data', '-U', 'owner', '-A', 'trust', '-E', 'UTF8', '--locale', 'C', '--no-sync'],
+    { cwd, ...owner }
+  )
   if (made.code !== 0) throw new Error(made.stderr)
 
   const port = await freePort()
-  const settings = { port, listen_addresses: '127.0.0.1', unix_socket_directories: '', fsync: 'off', ssl: 'on', ssl_cert_file: '../cert', ssl_key_file: '../key' }
+  const settings = {
+    port,
+    listen_addresses: '127.0.0.1',
+    unix_socket_directories: '',
+    fsync: 'off',
+    ssl: 'on',
+    ssl_cert_file: '../cert',
+    ssl_key_file: '../key'
+  }
   const urlOf = (name) => `postgres://owner@127.0.0.1:${port}/${name}`
   let running
   let databases = 0
@@ -41,7 +60,10 @@ export async function startPostgres(t) {
     caFile: join(cwd, 'ca'),
     async start() {
       const flags = Object.entries(settings).map(([name, value]) => `--${name}=${value}`)
-      running = start(t, join(dirname(postgres.path), 'postgres'), ['-D', 'data', ...flags], { cwd, ...owner })
+      running = start(t, join(dirname(postgres.path), 'postgres'), ['-D', 'data', ...flags], {
+        cwd,
+        ...owner
+      })
       await until(() => sql(urlOf('postgres'), 'SELECT'))
     },
     /** Without waiting for clients. */
@@ -53,7 +75,8 @@ export async function startPostgres(t) {
     async database(users, options = '') {
       const name = `test${++databases}`
       await sql(urlOf('postgres'), `CREATE DATABASE ${name} ${options}`)
-      if (users !== undefined) await migrateDatabase(urlOf(name)).then(() => importUsers(urlOf(name), usersFile(users)))
+      if (users !== undefined)
+        await migrateDatabase(urlOf(name)).then(() => importUsers(urlOf(name), usersFile(users)))
       return urlOf(name)
     }
   }

@@ -15,9 +15,16 @@ const cleanEnvironment = Object.fromEntries(
 function launch(file, args, { env, input, ...options } = {}) {
   const child = spawn(file, args, { env: { ...cleanEnvironment, ...env }, ...options })
   const output = { stdout: '', stderr: '' }
-  for (const name of ['stdout', 'stderr']) child[name]?.setEncoding('utf8').on('data', (text) => { output[name] += text })
+  for (const name of ['stdout', 'stderr'])
+    child[name]?.setEncoding('utf8').on('data', (text) => {
+      output[name] += text
+    })
   child.stdin?.on('error', () => {}).end(input)
-  return { child, output, exited: once(child, 'close').then(([code, signal]) => ({ code, signal, ...output })) }
+  return {
+    child,
+    output,
+    exited: once(child, 'close').then(([code, signal]) => ({ code, signal, ...output }))
+  }
 }
 
 /** Runs a program to its end, and returns `{ code, stdout, stderr }`. */
@@ -33,21 +40,27 @@ export function switchOnce(args, options) {
 export function start(t, file, args, options) {
   const { child, output, exited } = launch(file, args, options)
   // `detached` is for a wrapper that does not pass signals on: its whole process group gets them.
-  const kill = (signal) => options?.detached && child.exitCode === null ? process.kill(-child.pid, signal) : child.kill(signal)
+  const kill = (signal) =>
+    options?.detached && child.exitCode === null
+      ? process.kill(-child.pid, signal)
+      : child.kill(signal)
   t.teardown(async () => {
     kill('SIGTERM')
     const timer = setTimeout(() => kill('SIGKILL'), 5000)
     await exited
     clearTimeout(timer)
   })
-  const said = (pattern) => until(() => pattern.exec(output.stdout + output.stderr)).catch(() => {
-    throw new Error(`${file} never printed ${pattern}:\n${output.stdout}${output.stderr}`)
-  })
+  const said = (pattern) =>
+    until(() => pattern.exec(output.stdout + output.stderr)).catch(() => {
+      throw new Error(`${file} never printed ${pattern}:\n${output.stdout}${output.stderr}`)
+    })
   return { child, output, exited, said, kill }
 }
 
 /** Finds a system program. `skip` is for tap's options: a reason where it is missing. */
 export function systemProgram(name, moreFolders = []) {
-  const path = [...process.env.PATH.split(delimiter), '/usr/sbin', ...moreFolders].map((folder) => join(folder, name)).find(existsSync)
+  const path = [...process.env.PATH.split(delimiter), '/usr/sbin', ...moreFolders]
+    .map((folder) => join(folder, name))
+    .find(existsSync)
   return { path, skip: path === undefined && `${name} is not installed` }
 }

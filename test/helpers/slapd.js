@@ -15,29 +15,65 @@ export const PEOPLE = `ou=people,${SUFFIX}`
 export const GROUPS = `ou=groups,${SUFFIX}`
 export const bind = { dn: `cn=reader,${SUFFIX}`, password: 'made-up-for-this-test' }
 
-const escapeDn = (value) => [...Buffer.from(value)].map((byte) => `\\${byte.toString(16).padStart(2, '0')}`).join('')
+const escapeDn = (value) =>
+  [...Buffer.from(value)].map((byte) => `\\${byte.toString(16).padStart(2, '0')}`).join('')
 
-export const person = (uid, more) =>
-  ({ dn: `uid=${escapeDn(uid)},${PEOPLE}`, objectClass: ['inetOrgPerson', 'extensibleObject'], uid, cn: uid, sn: 'x', ...more })
-export const group = (cn, member, more) =>
-  ({ dn: `cn=${escapeDn(cn)},${GROUPS}`, objectClass: ['groupOfNames', 'extensibleObject'], cn, member, ...more })
-export const unit = (ou, parent = SUFFIX) => ({ dn: `ou=${ou},${parent}`, objectClass: 'organizationalUnit', ou })
+export const person = (uid, more) => ({
+  dn: `uid=${escapeDn(uid)},${PEOPLE}`,
+  objectClass: ['inetOrgPerson', 'extensibleObject'],
+  uid,
+  cn: uid,
+  sn: 'x',
+  ...more
+})
+export const group = (cn, member, more) => ({
+  dn: `cn=${escapeDn(cn)},${GROUPS}`,
+  objectClass: ['groupOfNames', 'extensibleObject'],
+  cn,
+  member,
+  ...more
+})
+export const unit = (ou, parent = SUFFIX) => ({
+  dn: `ou=${ou},${parent}`,
+  objectClass: 'organizationalUnit',
+  ou
+})
 
 /** Users as a users file states them, in LDAP's terms. `mapped` reads them back. */
-export const peopleFrom = (users) => users.map(({ username, id, displayName = username, roles, groups, attributes, enabled }) => person(username, {
-  cn: displayName,
-  employeeNumber: id,
-  employeeType: roles,
-  memberOf: groups?.map((name) => `cn=${name},${GROUPS}`),
-  departmentNumber: attributes?.department,
-  pwdAccountLockedTime: enabled === false ? '000001010000Z' : undefined
-}))
-export const mapped = { map: { id: 'employeeNumber', roles: 'employeeType', attributes: { department: 'departmentNumber' } }, groups: { base: GROUPS } }
+export const peopleFrom = (users) =>
+  users.map(({ username, id, displayName = username, roles, groups, attributes, enabled }) =>
+    person(username, {
+      cn: displayName,
+      employeeNumber: id,
+      employeeType: roles,
+      memberOf: groups?.map((name) => `cn=${name},${GROUPS}`),
+      departmentNumber: attributes?.department,
+      pwdAccountLockedTime: enabled === false ? '000001010000Z' : undefined
+    })
+  )
+export const mapped = {
+  map: {
+    id: 'employeeNumber',
+    roles: 'employeeType',
+    attributes: { department: 'departmentNumber' }
+  },
+  groups: { base: GROUPS }
+}
 
 // Attributes of 389 DS and Active Directory, under the OID arc that is set aside for examples.
-const SYNTAXES = { nsAccountLock: 15, sAMAccountName: 15, objectCategory: 15, userAccountControl: 27, objectGUID: 40 }
+const SYNTAXES = {
+  nsAccountLock: 15,
+  sAMAccountName: 15,
+  objectCategory: 15,
+  userAccountControl: 27,
+  objectGUID: 40
+}
 const FOREIGN = Object.entries(SYNTAXES).map(([name, syntax], index) => {
-  const rules = { 15: 'caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch', 27: 'integerMatch', 40: 'octetStringMatch' }[syntax]
+  const rules = {
+    15: 'caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch',
+    27: 'integerMatch',
+    40: 'octetStringMatch'
+  }[syntax]
   return `attributetype ( 2.999.1.${index} NAME '${name}' EQUALITY ${rules} SYNTAX 1.3.6.1.4.1.1466.115.121.1.${syntax} )`
 })
 
@@ -66,8 +102,18 @@ access to * by * read
 overlay ppolicy
 `
 
-const toLdif = (entries) => entries.map((entry) => Object.entries(entry)
-  .flatMap(([name, values]) => [values ?? []].flat().map((value) => `${name}:: ${Buffer.from(value).toString('base64')}\n`)).join('')).join('\n')
+const toLdif = (entries) =>
+  entries
+    .map((entry) =>
+      Object.entries(entry)
+        .flatMap(([name, values]) =>
+          [values ?? []]
+            .flat()
+            .map((value) => `${name}:: ${Buffer.from(value).toString('base64')}\n`)
+        )
+        .join('')
+    )
+    .join('\n')
 
 /** Runs slapd with these entries until the test ends. Its certificate is for `hosts`. */
 export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
@@ -79,9 +125,16 @@ export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
     unit('people'),
     unit('groups')
   ]
-  const cwd = folderWith({ 'slapd.conf': CONFIG, 'server.pem': cert, 'server.key': key, 'data.ldif': toLdif([...frame, ...entries]) })
+  const cwd = folderWith({
+    'slapd.conf': CONFIG,
+    'server.pem': cert,
+    'server.key': key,
+    'data.ldif': toLdif([...frame, ...entries])
+  })
   const config = ['-f', join(cwd, 'slapd.conf')]
-  const loaded = await execute(slapd.path, ['-T', 'add', '-q', ...config, '-l', 'data.ldif'], { cwd })
+  const loaded = await execute(slapd.path, ['-T', 'add', '-q', ...config, '-l', 'data.ldif'], {
+    cwd
+  })
   if (loaded.code !== 0) throw new Error(loaded.stderr)
   const port = await freePort()
   const url = `ldap://127.0.0.1:${port}`
@@ -94,7 +147,9 @@ export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
     ca: authority.ca,
     options: { url, bind, base: PEOPLE },
     async start() {
-      running = start(t, slapd.path, ['-d', 'none', ...config, '-h', `${url} ${secureUrl}`], { cwd })
+      running = start(t, slapd.path, ['-d', 'none', ...config, '-h', `${url} ${secureUrl}`], {
+        cwd
+      })
       await untilListening(running, port)
     },
     async stop() {
@@ -107,7 +162,12 @@ export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
       await use(client).finally(() => client.unbind())
     },
     replace: (dn, type, values) =>
-      server.asAdmin((client) => client.modify(dn, new Change({ operation: 'replace', modification: new Attribute({ type, values }) })))
+      server.asAdmin((client) =>
+        client.modify(
+          dn,
+          new Change({ operation: 'replace', modification: new Attribute({ type, values }) })
+        )
+      )
   }
   await server.start()
   return server

@@ -5,28 +5,51 @@ import { headerValue, parseReason, parseTarget } from '../../dist/src/identity/h
 import { encodeName, isUsableName } from '../../dist/src/identity/names.js'
 
 const settings = { seed: 3, numRuns: 2000 }
-const name = fc.string({ unit: fc.oneof(fc.constantFrom(...' ,%aA'), fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })), maxLength: 12 }).filter(isUsableName)
+const name = fc
+  .string({
+    unit: fc.oneof(
+      fc.constantFrom(...' ,%aA'),
+      fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })
+    ),
+    maxLength: 12
+  })
+  .filter(isUsableName)
 
 t.test('a name that we send is printable ASCII, and reads back as itself', async (t) => {
-  t.doesNotThrow(() => fc.assert(fc.property(name, (text) => {
-    const sent = encodeName(text)
-    return /^[ -+\--~]+$/.test(sent) && sent === sent.trim() && parseTarget(sent) === text.normalize('NFC')
-  }), settings))
+  t.doesNotThrow(() =>
+    fc.assert(
+      fc.property(name, (text) => {
+        const sent = encodeName(text)
+        return (
+          /^[ -+\--~]+$/.test(sent) &&
+          sent === sent.trim() &&
+          parseTarget(sent) === text.normalize('NFC')
+        )
+      }),
+      settings
+    )
+  )
 })
 
 t.test('any bytes give a usable name in NFC or BAD_HEADER, and nothing else', async (t) => {
-  const byte = fc.oneof(fc.nat(255).map((code) => String.fromCharCode(code)), fc.constantFrom('%', '%0a', '%C3', '%A9', '%2C', '%25', 'a', 'b', 'c'))
+  const byte = fc.oneof(
+    fc.nat(255).map((code) => String.fromCharCode(code)),
+    fc.constantFrom('%', '%0a', '%C3', '%A9', '%2C', '%25', 'a', 'b', 'c')
+  )
   const outcomes = new Set()
-  fc.assert(fc.property(fc.string({ unit: byte }), (value) => {
-    try {
-      const target = parseTarget(value)
-      outcomes.add('read')
-      return isUsableName(target) && target === target.normalize('NFC') && !value.includes(',')
-    } catch (error) {
-      outcomes.add(error.code)
-      return true
-    }
-  }), settings)
+  fc.assert(
+    fc.property(fc.string({ unit: byte }), (value) => {
+      try {
+        const target = parseTarget(value)
+        outcomes.add('read')
+        return isUsableName(target) && target === target.normalize('NFC') && !value.includes(',')
+      } catch (error) {
+        outcomes.add(error.code)
+        return true
+      }
+    }),
+    settings
+  )
   t.strictSame([...outcomes].sort(), ['SWITCH_ONCE_BAD_HEADER', 'read'])
 })
 

@@ -10,8 +10,13 @@ const STRICT = "default-src 'none'; script-src 'nonce-abc'; require-trusted-type
 
 function addRoutes(scope) {
   const tag = example('docs/browser.md', 'banner').replace('<script', '<script nonce="abc"')
-  const page = (path, policy, script) => scope.get(path, async (request, reply) =>
-    reply.type('text/html').header('content-security-policy', policy).send(`<!doctype html>${script}<h1>${request.switchOnce.user.username}</h1>`))
+  const page = (path, policy, script) =>
+    scope.get(path, async (request, reply) =>
+      reply
+        .type('text/html')
+        .header('content-security-policy', policy)
+        .send(`<!doctype html>${script}<h1>${request.switchOnce.user.username}</h1>`)
+    )
   for (const path of ['/', '/admin']) page(path, `${STRICT}; connect-src 'self'`, tag)
   page('/module', `${STRICT}; connect-src 'self'`, tag.replace('defer', 'type="module"'))
   page('/closed', STRICT, tag)
@@ -33,7 +38,10 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
 
   await t.test('it is styled, counts down, and finishes where it began', async (t) => {
     const { page, url } = await impersonating(t)
-    t.equal(await banner(page).evaluate((bar) => globalThis.getComputedStyle(bar).position), 'fixed')
+    t.equal(
+      await banner(page).evaluate((bar) => globalThis.getComputedStyle(bar).position),
+      'fixed'
+    )
     await page.goto(`${url}/module`)
     await shows(t, banner(page), /1\d:\d\d left/)
     await page.clock.fastForward('10:00')
@@ -41,11 +49,19 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
     await page.clock.fastForward('05:00')
     await shows(t, banner(page), /time for this impersonation is up/)
     const asked = []
-    page.on('request', (request) => asked.push(`${request.method()} ${request.url().slice(url.length)}`))
+    page.on('request', (request) =>
+      asked.push(`${request.method()} ${request.url().slice(url.length)}`)
+    )
     await button(page, 'Finish impersonation').click()
     await page.waitForURL(`${url}/admin?page=2`)
-    t.strictSame([await page.locator('h1').textContent(), await page.locator('switch-once-banner').count()], ['root', 0])
-    t.strictSame(asked.filter((line) => !line.includes('favicon')), ['DELETE /_switch-once/impersonation', 'GET /admin?page=2', 'GET /_switch-once/banner.js'])
+    t.strictSame(
+      [await page.locator('h1').textContent(), await page.locator('switch-once-banner').count()],
+      ['root', 0]
+    )
+    t.strictSame(
+      asked.filter((line) => !line.includes('favicon')),
+      ['DELETE /_switch-once/impersonation', 'GET /admin?page=2', 'GET /_switch-once/banner.js']
+    )
   })
 
   await t.test('it says when another tab has finished or started', async (t) => {
@@ -75,7 +91,10 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
     await shows(t, page.getByRole('heading'), 'This impersonation has stopped')
     await button(page, 'Finish impersonation').click()
     await page.waitForURL(`${url}/admin?page=2`)
-    t.strictSame((await page.context().cookies()).map(({ name }) => name), ['login'])
+    t.strictSame(
+      (await page.context().cookies()).map(({ name }) => name),
+      ['login']
+    )
   })
 
   await t.test('it does not go quiet where it cannot reach the service', async (t) => {
@@ -89,14 +108,33 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
     await shows(t, page.getByRole('heading'), 'You are impersonating Mary Kelly')
   })
 
-  await t.test('a page of another origin changes nothing, even where CORS lets it ask', async (t) => {
-    const other = await serve(t, (_request, response) => response.end())
-    const site = await startService(t, { directory: { file: usersFile(users) } }, { cors: { origin: other, credentials: true, methods: ['PATCH', 'DELETE'] } })
-    const page = await open(t, { url: other, caller: 'root' })
-    for (const [method, path, json] of [['POST', 'impersonation', { user: 'mary' }], ['DELETE', 'impersonation'], ['PATCH', 'users/mary', { enabled: false }]]) {
-      const init = { method, credentials: 'include', headers: { 'content-type': 'application/json' }, body: JSON.stringify(json) }
-      const answer = await page.evaluate(([url, init]) => fetch(url, init).then((response) => response.json()), [`${site.url}/_switch-once/${path}`, init])
-      t.match(answer, { statusCode: 403, message: /another origin/ })
+  await t.test(
+    'a page of another origin changes nothing, even where CORS lets it ask',
+    async (t) => {
+      const other = await serve(t, (_request, response) => response.end())
+      const site = await startService(
+        t,
+        { directory: { file: usersFile(users) } },
+        { cors: { origin: other, credentials: true, methods: ['PATCH', 'DELETE'] } }
+      )
+      const page = await open(t, { url: other, caller: 'root' })
+      for (const [method, path, json] of [
+        ['POST', 'impersonation', { user: 'mary' }],
+        ['DELETE', 'impersonation'],
+        ['PATCH', 'users/mary', { enabled: false }]
+      ]) {
+        const init = {
+          method,
+          credentials: 'include',
+          headers: { 'content-type': 'application/json' },
+          body: JSON.stringify(json)
+        }
+        const answer = await page.evaluate(
+          ([url, init]) => fetch(url, init).then((response) => response.json()),
+          [`${site.url}/_switch-once/${path}`, init]
+        )
+        t.match(answer, { statusCode: 403, message: /another origin/ })
+      }
     }
-  })
+  )
 })

@@ -25,7 +25,11 @@ import { assertMatrix, type MatrixFile } from 'fastify-switch-once/testing'
 export const check = (app: NestFastifyApplication, access: MatrixFile, token: string) => assertMatrix(app.getHttpAdapter().getInstance(), access, { token })`,
   'tsconfig.json': JSON.stringify({ compilerOptions, files: ['app.ts', 'access.ts'] })
 })
-const compiled = await execute(process.execPath, [join(repository, 'node_modules/typescript/bin/tsc'), '-p', project])
+const compiled = await execute(process.execPath, [
+  join(repository, 'node_modules/typescript/bin/tsc'),
+  '-p',
+  project
+])
 t.equal(compiled.stdout, '', 'the example compiles')
 
 const logged = []
@@ -43,17 +47,28 @@ const app = await createApp(options)
 t.teardown(() => app.close())
 await app.listen(0, '127.0.0.1')
 const origin = await app.getUrl()
-const get = async (path, caller, target, more) => send(origin, path, { headers: { ...caller && await as(caller, target), ...more } })
+const get = async (path, caller, target, more) =>
+  send(origin, path, { headers: { ...(caller && (await as(caller, target))), ...more } })
 
 t.test('the guard and the controller see the target', async (t) => {
   t.equal((await get('/orders', 'root')).status, 403, 'the guard stops root, who is not staff')
-  for (const [target, id] of [['dtanner', 1], ['mary', 2]]) {
+  for (const [target, id] of [
+    ['dtanner', 1],
+    ['mary', 2]
+  ]) {
     const answer = await get('/orders', 'root', target)
     t.same(answer.json, [{ id, owner: target }])
     t.equal(answer.headers['x-switched-user'], target)
   }
-  t.match(await get('/orders', 'root', 'ci'), { status: 403, headers: { 'x-switched-user': 'ci' } }, 'the guard stops a target who is not staff')
-  t.match((await auditReader(options)(2)).slice(0, 2), [{ event: 'switch.granted', target: 'dtanner' }, { event: 'switch.finished', status: 200 }])
+  t.match(
+    await get('/orders', 'root', 'ci'),
+    { status: 403, headers: { 'x-switched-user': 'ci' } },
+    'the guard stops a target who is not staff'
+  )
+  t.match((await auditReader(options)(2)).slice(0, 2), [
+    { event: 'switch.granted', target: 'dtanner' },
+    { event: 'switch.finished', status: 200 }
+  ])
 })
 
 t.test('routes can be public, or need a role', async (t) => {
@@ -75,10 +90,18 @@ t.test('refusals keep their status, code and headers', async (t) => {
   for (const [request, statusCode, name] of refusals) {
     const { status, json, headers } = await get(...request)
     const code = `SWITCH_ONCE_${name}`
-    t.same([status, json.statusCode, json.code, headers['x-switch-user-error']], [statusCode, statusCode, code, code], name)
+    t.same(
+      [status, json.statusCode, json.code, headers['x-switch-user-error']],
+      [statusCode, statusCode, code, code],
+      name
+    )
     t.equal('www-authenticate' in headers, statusCode === 401)
   }
-  t.same(logged.map(({ message }) => message), ['the policy broke'], 'only the failure is logged')
+  t.same(
+    logged.map(({ message }) => message),
+    ['the policy broke'],
+    'only the failure is logged'
+  )
 })
 
 t.test('can-i sees the decorators', async (t) => {
@@ -90,6 +113,9 @@ t.test('can-i sees the decorators', async (t) => {
 
 t.test("the matrix takes Nest's own instance of Fastify", async (t) => {
   const { check } = await import(pathToFileURL(join(project, 'access.js')))
-  const access = { users: ['dtanner', 'ci'], requests: [{ request: 'GET /orders', allow: ['dtanner'] }] }
+  const access = {
+    users: ['dtanner', 'ci'],
+    requests: [{ request: 'GET /orders', allow: ['dtanner'] }]
+  }
   t.equal((await check(app, access, await issuer.token('root'))).summary.passed, 2)
 })

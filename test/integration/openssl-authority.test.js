@@ -11,22 +11,43 @@ const { path, skip } = systemProgram('openssl')
 // Left to its defaults, OpenSSL writes version 1 lists, and before 3.2 version 1 certificates: both lack a field.
 t.test('a CA that is run with the openssl command', { skip }, async (t) => {
   const cwd = folderWith({
-    'ca.cnf': '[ca]\ndefault_ca=own\n[own]\ndatabase=index.txt\ndefault_crl_days=1\n[req]\ndistinguished_name=own\n[root]\nbasicConstraints=CA:TRUE\n'
+    'ca.cnf':
+      '[ca]\ndefault_ca=own\n[own]\ndatabase=index.txt\ndefault_crl_days=1\n[req]\ndistinguished_name=own\n[root]\nbasicConstraints=CA:TRUE\n'
   })
   async function openssl(line) {
     const { code, stdout, stderr } = await execute(path, line.split(' '), { cwd })
     if (code !== 0) throw new Error(`openssl ${line}: ${stderr}`)
     return stdout
   }
-  await openssl('req -config ca.cnf -x509 -extensions root -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.pem')
-  await openssl('req -config ca.cnf -newkey rsa:2048 -nodes -subj /CN=mary -keyout mary.key -out mary.csr')
-  const sign = (serial) => openssl(`x509 -req -in mary.csr -CA ca.pem -CAkey ca.key -sha256 -set_serial ${serial}`)
+  await openssl(
+    'req -config ca.cnf -x509 -extensions root -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.pem'
+  )
+  await openssl(
+    'req -config ca.cnf -newkey rsa:2048 -nodes -subj /CN=mary -keyout mary.key -out mary.csr'
+  )
+  const sign = (serial) =>
+    openssl(`x509 -req -in mary.csr -CA ca.pem -CAkey ca.key -sha256 -set_serial ${serial}`)
   // With its top bit set, a serial number gains a leading zero in DER.
   const [good, revoked] = [await sign('0x8000'), await sign('0x8001')]
-  const serials = [...Array.from({ length: 5000 }, (_, index) => (0x1000 + index).toString(16)), new X509Certificate(revoked).serialNumber]
-  writeFileSync(join(cwd, 'index.txt'), serials.map((serial) => `R\t491231000000Z\t200101000000Z\t${serial.toUpperCase()}\tunknown\t/CN=${serial}\n`).join(''))
+  const serials = [
+    ...Array.from({ length: 5000 }, (_, index) => (0x1000 + index).toString(16)),
+    new X509Certificate(revoked).serialNumber
+  ]
+  writeFileSync(
+    join(cwd, 'index.txt'),
+    serials
+      .map(
+        (serial) =>
+          `R\t491231000000Z\t200101000000Z\t${serial.toUpperCase()}\tunknown\t/CN=${serial}\n`
+      )
+      .join('')
+  )
   const trusting = async (digest) =>
-    behindProxy({ format: 'nginx', ca: join(cwd, 'ca.pem'), crl: await openssl(`ca -config ca.cnf -gencrl -md ${digest} -cert ca.pem -keyfile ca.key`) })
+    behindProxy({
+      format: 'nginx',
+      ca: join(cwd, 'ca.pem'),
+      crl: await openssl(`ca -config ca.cnf -gencrl -md ${digest} -cert ca.pem -keyfile ca.key`)
+    })
 
   const authenticate = await trusting('sha384')
   t.equal(authenticate(forwardedAs.nginx([good])).username, 'mary')

@@ -31,14 +31,24 @@ t.test('two replicas behind nginx', { skip: nginx.skip, timeout: 120_000 }, asyn
   })
   async function startReplica() {
     const port = await freePort()
-    const replica = start(t, process.execPath, [command, 'serve', '--config', join(folder, 'gateway.json')], { env: { PORT: port } })
+    const replica = start(
+      t,
+      process.execPath,
+      [command, 'serve', '--config', join(folder, 'gateway.json')],
+      { env: { PORT: port } }
+    )
     await untilListening(replica, port)
-    const paths = (event) => readAudit(join(folder, `${port}.log`)).filter((record) => record.event === event).map(({ path }) => path)
+    const paths = (event) =>
+      readAudit(join(folder, `${port}.log`))
+        .filter((record) => record.event === event)
+        .map(({ path }) => path)
     return { ...replica, host: `127.0.0.1:${port}`, paths }
   }
   const replicas = [await startReplica(), await startReplica()]
   const [leaving, staying] = replicas
-  const { url } = await startNginx(t, (address) => `
+  const { url } = await startNginx(
+    t,
+    (address) => `
     upstream gateways { ${replicas.map(({ host }) => `server ${host};`).join(' ')} keepalive ${CLIENTS}; }
     server {
       listen ${address};
@@ -48,7 +58,8 @@ t.test('two replicas behind nginx', { skip: nginx.skip, timeout: 120_000 }, asyn
         proxy_set_header Connection "";
         add_header X-Replica $upstream_addr always;
       }
-    }`)
+    }`
+  )
 
   const switched = await as('root', 'dtanner')
   const kinds = [
@@ -59,16 +70,25 @@ t.test('two replicas behind nginx', { skip: nginx.skip, timeout: 120_000 }, asyn
     [await as('mary', 'dtanner'), '403 SWITCH_ONCE_NOT_PERMITTED'],
     [await as('gone'), '401 SWITCH_ONCE_CALLER_DISABLED']
   ]
-  const outcomeOf = ({ status, headers, text }) => `${status} ${headers['x-switch-user-error'] ?? text}`
+  const outcomeOf = ({ status, headers, text }) =>
+    `${status} ${headers['x-switch-user-error'] ?? text}`
 
   for (const [index, [headers, expected]] of kinds.entries()) {
-    const pair = [await send(url, `/orders/a${index}`, { headers }), await send(url, `/orders/b${index}`, { headers })]
-    t.same(pair.map((response) => response.headers['x-replica']).sort(), replicas.map(({ host }) => host).sort())
+    const pair = [
+      await send(url, `/orders/a${index}`, { headers }),
+      await send(url, `/orders/b${index}`, { headers })
+    ]
+    t.same(
+      pair.map((response) => response.headers['x-replica']).sort(),
+      replicas.map(({ host }) => host).sort()
+    )
     t.same(pair.map(outcomeOf), [expected, expected], `both answer ${expected}`)
   }
 
   // One request is inside each replica when the signal comes.
-  const inFlight = replicas.map((_, index) => send(url, `/orders/held${index}`, { headers: switched }))
+  const inFlight = replicas.map((_, index) =>
+    send(url, `/orders/held${index}`, { headers: switched })
+  )
   await until(() => held.length === 2)
 
   const wrong = []
@@ -89,7 +109,11 @@ t.test('two replicas behind nginx', { skip: nginx.skip, timeout: 120_000 }, asyn
   leaving.child.kill('SIGTERM')
   await more(200)
   for (const answer of held) answer()
-  t.same((await Promise.all(inFlight)).map(outcomeOf), [kinds[0][1], kinds[0][1]], 'requests under way are finished')
+  t.same(
+    (await Promise.all(inFlight)).map(outcomeOf),
+    [kinds[0][1], kinds[0][1]],
+    'requests under way are finished'
+  )
   t.has(await leaving.exited, { code: 0 })
   last = sent + 200
   await Promise.all(load)
@@ -97,7 +121,17 @@ t.test('two replicas behind nginx', { skip: nginx.skip, timeout: 120_000 }, asyn
   t.same(wrong, [], 'no request fails or gets another answer')
   t.equal(new Set(served).size, served.length, 'none is served twice')
   t.ok(leaving.paths('switch.granted').length > 20, 'the one that left had its share')
-  t.same(leaving.paths('switch.finished').sort(), leaving.paths('switch.granted').sort(), 'and its audit log is whole')
+  t.same(
+    leaving.paths('switch.finished').sort(),
+    leaving.paths('switch.granted').sort(),
+    'and its audit log is whole'
+  )
   const granted = new Set([...leaving.paths('switch.granted'), ...staying.paths('switch.granted')])
-  t.same(served.filter((path) => Number(path.slice('/orders/'.length)) % kinds.length < 2 && !granted.has(path)), [], 'every switch is in a log')
+  t.same(
+    served.filter(
+      (path) => Number(path.slice('/orders/'.length)) % kinds.length < 2 && !granted.has(path)
+    ),
+    [],
+    'every switch is in a log'
+  )
 })

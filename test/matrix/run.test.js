@@ -33,6 +33,8 @@ t.test('a service that has stopped answering is given up on', async (t) => {
 t.test('progress is drawn on a terminal alone, and erased', async (t) => {
   t.equal(progressOn({ isTTY: undefined }), undefined)
   const drawn = []
-  await check((await standIn(t)).url, everyone, { onProgress: progressOn({ isTTY: true, write: (text) => drawn.push(text) }) })
+  await check((await standIn(t)).url, everyone, {
+    onProgress: progressOn({ isTTY: true, write: (text) => drawn.push(text) })
+  })
   t.same([drawn[0], drawn.at(-1)], ['\r\x1b[K1 of 100 cells', '\r\x1b[K'])
 })

@@ -24,11 +24,25 @@ export function load(url, context, next) {
 }`
 
 t.test('a service that uses the plugin', async (t) => {
-  const { code, stdout, stderr } = await execute(process.execPath, [join(projectWith({ 'service.js': service, 'trace.js': trace }), 'service.js')])
+  const { code, stdout, stderr } = await execute(process.execPath, [
+    join(projectWith({ 'service.js': service, 'trace.js': trace }), 'service.js')
+  ])
   t.equal(code, 0, 'is not kept running by it')
   const loaded = stderr.split('\n')
   t.ok(loaded.some((url) => url.endsWith('/policy/decide.js')))
-  const unwanted = /\/dist\/(bin|(plugins|src)\/(gateway|console|endpoints|matrix|demo|testing))\/|\/node_modules\/(undici|pg|ldapts|commander|prom-client|@apidevtools|@peculiar)\//
-  t.strictSame(loaded.filter((url) => unwanted.test(url)), [], 'loads nothing of the gateway, the console, the command line or unused directories')
-  t.strictSame(stdout.trim().split('\n').map((line) => JSON.parse(line).event), ['switch.granted', 'switch.finished'], 'audits to standard output by default')
+  const unwanted =
+    /\/dist\/(bin|(plugins|src)\/(gateway|console|endpoints|matrix|demo|testing))\/|\/node_modules\/(undici|pg|ldapts|commander|prom-client|@apidevtools|@peculiar)\//
+  t.strictSame(
+    loaded.filter((url) => unwanted.test(url)),
+    [],
+    'loads nothing of the gateway, the console, the command line or unused directories'
+  )
+  t.strictSame(
+    stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line).event),
+    ['switch.granted', 'switch.finished'],
+    'audits to standard output by default'
+  )
 })

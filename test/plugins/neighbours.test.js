@@ -17,15 +17,26 @@ function host(t, options) {
 const hostJwt = { secret: { public: issuer.jwt.publicKey } }
 
 for (const order of ['before', 'after']) {
-  t.test(`a later jwtVerify() does not undo the switch (@fastify/jwt registered ${order})`, async (t) => {
-    const app = host(t)
-    if (order === 'before') await app.register(jwt, hostJwt)
-    await app.register(switchOnce, optionsWith({ toUser: (user) => ({ sub: user.username }) }))
-    if (order === 'after') await app.register(jwt, hostJwt)
-    app.get('/', { preHandler: (request) => request.jwtVerify() }, async (request) => request.user)
-    t.strictSame((await app.inject({ url: '/', headers: await as('root', 'mary') })).json(), { sub: 'mary' })
-    t.strictSame((await app.inject({ url: '/', headers: await as('mary') })).json(), { sub: 'mary' })
-  })
+  t.test(
+    `a later jwtVerify() does not undo the switch (@fastify/jwt registered ${order})`,
+    async (t) => {
+      const app = host(t)
+      if (order === 'before') await app.register(jwt, hostJwt)
+      await app.register(switchOnce, optionsWith({ toUser: (user) => ({ sub: user.username }) }))
+      if (order === 'after') await app.register(jwt, hostJwt)
+      app.get(
+        '/',
+        { preHandler: (request) => request.jwtVerify() },
+        async (request) => request.user
+      )
+      t.strictSame((await app.inject({ url: '/', headers: await as('root', 'mary') })).json(), {
+        sub: 'mary'
+      })
+      t.strictSame((await app.inject({ url: '/', headers: await as('mary') })).json(), {
+        sub: 'mary'
+      })
+    }
+  )
 }
 
 t.test('@fastify/auth guards judge the target', async (t) => {
@@ -41,39 +52,72 @@ t.test('@fastify/auth guards judge the target', async (t) => {
   t.equal((await app.inject({ url: '/', headers: await as('root', 'ci') })).statusCode, 401)
 })
 
-t.test("a guard that runs first earns one warning a route, and hook: 'onRequest' mends it", async (t) => {
-  for (const [hook, judged, warnings] of [['preHandler', 'root', 2], ['onRequest', 'mary', 0]]) {
-    const { lines, logger } = capturedLog()
-    const app = host(t, { logger })
-    await app.register(switchOnce, optionsWith({ hook, toUser: (user) => ({ sub: user.username }) }))
-    await app.register(jwt, hostJwt)
-    const onRequest = async (request, reply) => {
-      await request.jwtVerify()
-      reply.header('judged', request.user.sub)
+t.test(
+  "a guard that runs first earns one warning a route, and hook: 'onRequest' mends it",
+  async (t) => {
+    for (const [hook, judged, warnings] of [
+      ['preHandler', 'root', 2],
+      ['onRequest', 'mary', 0]
+    ]) {
+      const { lines, logger } = capturedLog()
+      const app = host(t, { logger })
+      await app.register(
+        switchOnce,
+        optionsWith({ hook, toUser: (user) => ({ sub: user.username }) })
+      )
+      await app.register(jwt, hostJwt)
+      const onRequest = async (request, reply) => {
+        await request.jwtVerify()
+        reply.header('judged', request.user.sub)
+      }
+      for (const url of ['/a', '/b'])
+        app.get(url, { onRequest }, async (request) => request.user.sub)
+      await app.inject({ url: '/a', headers: await as('root') })
+      t.equal(lines.length, 0, 'an unswitched request says nothing')
+      for (const url of ['/a', '/a', '/b'])
+        t.match(await app.inject({ url, headers: await as('root', 'mary') }), {
+          body: 'mary',
+          headers: { judged }
+        })
+      t.equal(lines.filter(({ msg }) => msg.includes("hook: 'onRequest'")).length, warnings)
     }
-    for (const url of ['/a', '/b']) app.get(url, { onRequest }, async (request) => request.user.sub)
-    await app.inject({ url: '/a', headers: await as('root') })
-    t.equal(lines.length, 0, 'an unswitched request says nothing')
-    for (const url of ['/a', '/a', '/b']) t.match(await app.inject({ url, headers: await as('root', 'mary') }), { body: 'mary', headers: { judged } })
-    t.equal(lines.filter(({ msg }) => msg.includes("hook: 'onRequest'")).length, warnings)
   }
-})
+)
 
 for (const hook of ['preHandler', 'onRequest']) {
   t.test(`@fastify/cors answers preflights, and a page can read refusals (${hook})`, async (t) => {
     const app = host(t)
     const origin = 'https://app.test'
-    await app.register(cors, { origin: [origin], exposedHeaders: ['X-Switched-User', 'X-Switch-User-Error'] })
+    await app.register(cors, {
+      origin: [origin],
+      exposedHeaders: ['X-Switched-User', 'X-Switch-User-Error']
+    })
     await app.register(switchOnce, optionsWith({ hook }))
     app.get('/', async () => 'in')
     const preflight = await app.inject({
       method: 'OPTIONS',
       url: '/',
-      headers: { origin, 'access-control-request-method': 'GET', 'access-control-request-headers': 'x-switch-user-once' }
+      headers: {
+        origin,
+        'access-control-request-method': 'GET',
+        'access-control-request-headers': 'x-switch-user-once'
+      }
     })
-    t.match(preflight, { statusCode: 204, headers: { 'access-control-allow-headers': 'x-switch-user-once' } })
-    for (const [caller, statusCode] of [['root', 200], ['mary', 403]]) {
-      t.match(await app.inject({ url: '/', headers: { origin, ...await as(caller, 'dtanner') } }), { statusCode, headers: { 'access-control-allow-origin': origin, vary: 'Origin, X-Switch-User-Once' } })
+    t.match(preflight, {
+      statusCode: 204,
+      headers: { 'access-control-allow-headers': 'x-switch-user-once' }
+    })
+    for (const [caller, statusCode] of [
+      ['root', 200],
+      ['mary', 403]
+    ]) {
+      t.match(
+        await app.inject({ url: '/', headers: { origin, ...(await as(caller, 'dtanner')) } }),
+        {
+          statusCode,
+          headers: { 'access-control-allow-origin': origin, vary: 'Origin, X-Switch-User-Once' }
+        }
+      )
     }
   })
 }
@@ -81,10 +125,13 @@ for (const hook of ['preHandler', 'onRequest']) {
 t.test('inside a prefix it guards that scope only', async (t) => {
   const app = host(t)
   for (const prefix of ['/a', '/b']) {
-    await app.register(async (scope) => {
-      await scope.register(switchOnce, optionsWith())
-      scope.get('/me', async (request) => request.user.username)
-    }, { prefix })
+    await app.register(
+      async (scope) => {
+        await scope.register(switchOnce, optionsWith())
+        scope.get('/me', async (request) => request.user.username)
+      },
+      { prefix }
+    )
   }
   app.get('/open', async (request) => String(request.switchOnce))
   t.equal((await app.inject('/a/me')).statusCode, 401)
@@ -97,7 +144,8 @@ t.test('routes added before it, HEAD routes and 404s are guarded', async (t) => 
   app.get('/early', { config: { switchOnce: { roles: ['ORDERS_READ'] } } }, async () => 'in')
   app.get('/misspelt', { config: { switchOnce: { role: ['ORDERS_READ'] } } }, async () => 'in')
   await app.register(switchOnce, optionsWith())
-  const status = async (method, url, headers) => (await app.inject({ method, url, headers })).statusCode
+  const status = async (method, url, headers) =>
+    (await app.inject({ method, url, headers })).statusCode
   t.equal(await status('GET', '/early', await as('mary')), 403)
   t.equal(await status('HEAD', '/early', await as('mary')), 403)
   t.equal(await status('GET', '/early', await as('dtanner')), 200)
@@ -110,5 +158,15 @@ t.test("hook: 'onRequest' refuses before the body is parsed", async (t) => {
   const app = host(t)
   await app.register(switchOnce, optionsWith({ hook: 'onRequest' }))
   app.post('/', async () => 'in')
-  t.equal((await app.inject({ method: 'POST', url: '/', headers: { 'content-type': 'application/json' }, body: '{' })).statusCode, 401)
+  t.equal(
+    (
+      await app.inject({
+        method: 'POST',
+        url: '/',
+        headers: { 'content-type': 'application/json' },
+        body: '{'
+      })
+    ).statusCode,
+    401
+  )
 })

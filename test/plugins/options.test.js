@@ -23,7 +23,11 @@ t.test('bad options stop start-up and name the key', async (t) => {
     [{ decoratorName: 'switchOnce' }, /^decoratorName: is taken/],
     [{ audit: { file: '/no/such/folder/audit.log' } }, /^audit.file: cannot be opened/]
   ]) {
-    await t.rejects(buildService(t, options), { code: 'SWITCH_ONCE_BAD_CONFIG', message }, String(message))
+    await t.rejects(
+      buildService(t, options),
+      { code: 'SWITCH_ONCE_BAD_CONFIG', message },
+      String(message)
+    )
   }
 })
 
@@ -47,19 +51,34 @@ t.test('a mistake in route config is an error, never an open route', async (t) =
 
 t.test('roles is any of, allRoles is all of, and both must hold', async (t) => {
   const people = { a: ['A'], bc: ['B', 'C'], abc: ['A', 'B', 'C'], ab: ['A', 'B'] }
-  const { app } = await buildService(t, { directory: { users: Object.entries(people).map(([username, roles]) => ({ username, roles })) } })
-  const routes = { '/any': { roles: ['A', 'Z'] }, '/all': { allRoles: ['B', 'C'] }, '/both': { roles: ['A'], allRoles: ['B', 'C'] } }
-  for (const [url, switchOnce] of Object.entries(routes)) app.get(url, { config: { switchOnce } }, async () => '')
+  const { app } = await buildService(t, {
+    directory: { users: Object.entries(people).map(([username, roles]) => ({ username, roles })) }
+  })
+  const routes = {
+    '/any': { roles: ['A', 'Z'] },
+    '/all': { allRoles: ['B', 'C'] },
+    '/both': { roles: ['A'], allRoles: ['B', 'C'] }
+  }
+  for (const [url, switchOnce] of Object.entries(routes))
+    app.get(url, { config: { switchOnce } }, async () => '')
   const admitted = {}
   for (const url in routes) {
     admitted[url] = []
-    for (const name in people) if ((await app.inject({ url, headers: await as(name) })).statusCode === 200) admitted[url].push(name)
+    for (const name in people)
+      if ((await app.inject({ url, headers: await as(name) })).statusCode === 200)
+        admitted[url].push(name)
   }
   t.strictSame(admitted, { '/any': ['a', 'abc', 'ab'], '/all': ['bc', 'abc'], '/both': ['abc'] })
 })
 
-t.test('it refuses to run twice over one route, and the endpoints refuse to run without it', async (t) => {
-  const { app } = await buildService(t)
-  await t.rejects(app.register(async (scope) => scope.register(switchOnce, optionsWith())).after(), /already registered/)
-  await t.rejects(Fastify().register(endpoints).ready(), /register fastify-switch-once before/)
-})
+t.test(
+  'it refuses to run twice over one route, and the endpoints refuse to run without it',
+  async (t) => {
+    const { app } = await buildService(t)
+    await t.rejects(
+      app.register(async (scope) => scope.register(switchOnce, optionsWith())).after(),
+      /already registered/
+    )
+    await t.rejects(Fastify().register(endpoints).ready(), /register fastify-switch-once before/)
+  }
+)

@@ -12,12 +12,17 @@ const requestOf = ({ body }) => body.resource.properties.request
 t.test('it is asked only about switches that pass the local checks, and every time', async (t) => {
   let decision = true
   const { url, calls } = await jsonServer(t, () => ({ decision }))
-  const { ask, audit } = await serviceUnder(t, { authzen: { url } }, {
-    grants: [{ name: 'read', methods: ['GET'] }],
-    canImpersonate: ({ target }) => target.username !== 'root'
-  })
+  const { ask, audit } = await serviceUnder(
+    t,
+    { authzen: { url } },
+    {
+      grants: [{ name: 'read', methods: ['GET'] }],
+      canImpersonate: ({ target }) => target.username !== 'root'
+    }
+  )
   t.equal((await ask('/me', { target: null })).outcome, 200)
-  for (const request of [{ caller: 'dtanner' }, { method: 'POST' }, { target: 'root' }]) t.equal((await ask('/me', request)).outcome, 'NOT_PERMITTED')
+  for (const request of [{ caller: 'dtanner' }, { method: 'POST' }, { target: 'root' }])
+    t.equal((await ask('/me', request)).outcome, 'NOT_PERMITTED')
   t.equal((await ask('/me', { target: 'gone' })).outcome, 'TARGET_DISABLED')
   t.equal((await ask('/tokens')).outcome, 'ROUTE_FORBIDS')
   t.equal(calls.length, 0)
@@ -34,11 +39,27 @@ t.test('every spelling and every method must be permitted', async (t) => {
     return { decision: path !== '/secret' && method !== 'DELETE', context: { path } }
   })
   const { ask } = await serviceUnder(t, { authzen: { url } })
-  for (const path of ['/secret', '/secret/', '/Secret', '/%73ecret', '/secret;a', '//secret', '/secret%3Fa', '/%C5%BFecret']) {
+  for (const path of [
+    '/secret',
+    '/secret/',
+    '/Secret',
+    '/%73ecret',
+    '/secret;a',
+    '//secret',
+    '/secret%3Fa',
+    '/%C5%BFecret'
+  ]) {
     t.equal((await ask(path)).outcome, 'NOT_PERMITTED', path)
   }
-  t.equal((await ask('/me', { headers: { 'x-http-method-override': 'DELETE' } })).outcome, 'NOT_PERMITTED')
-  t.same((await ask('/Open/')).json, { attributes: { path: '/Open/' } }, 'the attributes are those of the path as sent')
+  t.equal(
+    (await ask('/me', { headers: { 'x-http-method-override': 'DELETE' } })).outcome,
+    'NOT_PERMITTED'
+  )
+  t.same(
+    (await ask('/Open/')).json,
+    { attributes: { path: '/Open/' } },
+    'the attributes are those of the path as sent'
+  )
   calls.length = 0
   t.equal((await ask('/open/%2e%2e/secret')).outcome, 'BAD_PATH')
   t.equal(calls.length, 0)
@@ -46,36 +67,51 @@ t.test('every spelling and every method must be permitted', async (t) => {
 
 t.test('whoami and can-i are put to the service too', async (t) => {
   const allowed = ['/orders']
-  const { url, calls } = await jsonServer(t, (call) => ({ decision: allowed.includes(requestOf(call).path) }))
+  const { url, calls } = await jsonServer(t, (call) => ({
+    decision: allowed.includes(requestOf(call).path)
+  }))
   const { ask } = await serviceUnder(t, { authzen: { url } })
   t.equal((await ask('/_switch-once/whoami')).outcome, 'NOT_PERMITTED')
   t.equal((await ask('/_switch-once/can-i?path=/orders')).outcome, 'NOT_PERMITTED')
   allowed.push('/_switch-once/can-i')
   t.equal((await ask('/_switch-once/can-i?path=/me')).json.switchAllowed, false)
   t.equal((await ask('/_switch-once/can-i?method=POST&path=/orders')).json.switchAllowed, true)
-  t.match(calls.slice(-2).map(requestOf), [{ method: 'GET', path: '/_switch-once/can-i' }, { method: 'POST', path: '/orders' }])
+  t.match(calls.slice(-2).map(requestOf), [
+    { method: 'GET', path: '/_switch-once/can-i' },
+    { method: 'POST', path: '/orders' }
+  ])
 })
 
 t.test("browser mode's start, its state and each request are put to the service", async (t) => {
   let decision = true
   const { url, calls } = await jsonServer(t, () => ({ decision }))
-  const root = await visitor(await startService(t, { impersonation: { policyService: { authzen: { url }, timeout: 30 } } }), 'root')
+  const root = await visitor(
+    await startService(t, { impersonation: { policyService: { authzen: { url }, timeout: 30 } } }),
+    'root'
+  )
   await root.start({ user: 'mary' })
   await root.state()
   decision = false
   t.equal((await root.me()).code, 'NOT_PERMITTED')
   t.equal((await root.finish()).status, 200)
-  t.same(calls.map(requestOf).map(({ method, path }) => `${method} ${path}`), ['POST /_switch-once/impersonation', 'GET /_switch-once/impersonation', 'GET /me'])
+  t.same(
+    calls.map(requestOf).map(({ method, path }) => `${method} ${path}`),
+    ['POST /_switch-once/impersonation', 'GET /_switch-once/impersonation', 'GET /me']
+  )
 })
 
 t.test('whatever goes wrong is a 503 that gives nothing away', async (t) => {
   const elsewhere = await jsonServer(t, permit)
   const failures = {
-    'answered 500': (response) => void response.writeHead(500).end('{"decision":true,"echo":"s3cret"}'),
+    'answered 500': (response) =>
+      void response.writeHead(500).end('{"decision":true,"echo":"s3cret"}'),
     'answered 307': (response) => void response.writeHead(307, { location: elsewhere.url }).end(),
     'answered 200 without a decision': (response) => void response.end('<html>s3cret'),
     'over 1048576 bytes': () => ({ decision: true, padding: 'x'.repeat(2 ** 20) }),
-    'attributes are over 2048 bytes': () => ({ decision: true, context: { text: 'é'.repeat(1024) } }),
+    'attributes are over 2048 bytes': () => ({
+      decision: true,
+      context: { text: 'é'.repeat(1024) }
+    }),
     'socket hang up': (response) => void response.destroy(),
     'Parse Error': (response) => void response.socket.end('s3cret')
   }
@@ -108,7 +144,10 @@ t.test('a service that stalls is given up, and its connection closed', async (t)
 })
 
 t.test('the time-out covers all of the spellings together', async (t) => {
-  const { url } = await jsonServer(t, () => new Promise((resolve) => setTimeout(resolve, 150, permit())))
+  const { url } = await jsonServer(
+    t,
+    () => new Promise((resolve) => setTimeout(resolve, 150, permit()))
+  )
   const { ask } = await serviceUnder(t, { authzen: { url }, timeout: 0.4 })
   t.equal((await ask('/Four/')).outcome, 'UNAVAILABLE')
 })
@@ -135,7 +174,12 @@ t.test("the service's certificate is verified", async (t) => {
 
 t.test('bad options stop start-up', async (t) => {
   const url = 'https://pdp.test'
-  const openam = { url, policySet: 'set', resource: 'api', serviceAccount: { username: 'a', password: 's3cret' } }
+  const openam = {
+    url,
+    policySet: 'set',
+    resource: 'api',
+    serviceAccount: { username: 'a', password: 's3cret' }
+  }
   const mistakes = [
     [{}, 'policyService: needs one of authzen and openam'],
     [{ authzen: { url }, openam }, 'policyService: needs one of'],
@@ -152,7 +196,9 @@ t.test('bad options stop start-up', async (t) => {
     [{ openam: { ...openam, polcySet: 'set' } }, 'The nearest valid key is "policySet"']
   ]
   for (const [policyService, message] of mistakes) {
-    const error = await buildService(t, { impersonation: { policyService } }).catch((error) => error)
+    const error = await buildService(t, { impersonation: { policyService } }).catch(
+      (error) => error
+    )
     t.match(error.message, message)
     t.notMatch(error.message, 's3cret')
   }

@@ -1,17 +1,38 @@
 import t from 'tap'
 import { impersonationWarnings } from '../../dist/src/policy/warnings.js'
 
-const problems = (options) => impersonationWarnings(options, {}, Date.parse('2026-06-01T00:00:00Z')).map(({ problem }) => problem).join('\n')
-const afterWide = (wide, narrow) => problems({ grants: [{ name: 'wide', ...wide }, { name: 'narrow', ...narrow }] })
+const problems = (options) =>
+  impersonationWarnings(options, {}, Date.parse('2026-06-01T00:00:00Z'))
+    .map(({ problem }) => problem)
+    .join('\n')
+const afterWide = (wide, narrow) =>
+  problems({
+    grants: [
+      { name: 'wide', ...wide },
+      { name: 'narrow', ...narrow }
+    ]
+  })
 
 t.test('a grant that can never apply earns a warning', async (t) => {
   t.equal(problems({}), '')
   t.match(problems({ grants: [] }), 'nobody may switch')
-  t.match(problems({ grants: [{ name: 'g', until: '2026-01-01T00:00:00Z' }] }), '"g" expired at 2026-01-01T00:00:00Z')
+  t.match(
+    problems({ grants: [{ name: 'g', until: '2026-01-01T00:00:00Z' }] }),
+    '"g" expired at 2026-01-01T00:00:00Z'
+  )
   t.match(problems({ grants: [{ name: 'g', callers: { users: [] } }] }), 'callers selects nobody')
   t.match(problems({ grants: [{ name: 'g', targets: {} }] }), 'targets selects nobody')
-  t.match(problems({ protectedRoles: ['BOSS'], grants: [{ name: 'g', targets: { roles: ['BOSS'] } }] }), 'hold a protected role')
-  t.equal(problems({ protectedRoles: ['BOSS'], grants: [{ name: 'g', targets: { roles: ['BOSS', 'CLERK'] }, from: '2027-01-01T00:00:00Z' }] }), '')
+  t.match(
+    problems({ protectedRoles: ['BOSS'], grants: [{ name: 'g', targets: { roles: ['BOSS'] } }] }),
+    'hold a protected role'
+  )
+  t.equal(
+    problems({
+      protectedRoles: ['BOSS'],
+      grants: [{ name: 'g', targets: { roles: ['BOSS', 'CLERK'] }, from: '2027-01-01T00:00:00Z' }]
+    }),
+    ''
+  )
 })
 
 t.test('so does one that an earlier grant covers, and no other', async (t) => {

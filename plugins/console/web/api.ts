@@ -34,31 +34,65 @@ export function hasToken(): boolean {
 }
 
 export class Refusal extends Error {
-  constructor(message: string, readonly status: number, readonly code: string | null) {
+  constructor(
+    message: string,
+    readonly status: number,
+    readonly code: string | null
+  ) {
     super(message)
   }
 }
 
 /** Every request goes through here. It follows no redirect, so the token and the switch stay on this origin. */
-export async function send(url: URL, method: string, headers: HeaderMap, body?: string): Promise<Response> {
+export async function send(
+  url: URL,
+  method: string,
+  headers: HeaderMap,
+  body?: string
+): Promise<Response> {
   const all = { ...headers, ...(token !== undefined && { authorization: `Bearer ${token}` }) }
   try {
-    return await fetch(url, { method, headers: all, body, cache: 'no-store', redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) })
+    return await fetch(url, {
+      method,
+      headers: all,
+      body,
+      cache: 'no-store',
+      redirect: 'manual',
+      signal: AbortSignal.timeout(TIMEOUT_MS)
+    })
   } catch (cause) {
-    throw new Error('The service did not answer, though it may have received the request. Check your connection.', { cause })
+    throw new Error(
+      'The service did not answer, though it may have received the request. Check your connection.',
+      { cause }
+    )
   }
 }
 
-interface Call { readonly method?: string, readonly headers?: HeaderMap, readonly json?: object }
+interface Call {
+  readonly method?: string
+  readonly headers?: HeaderMap
+  readonly json?: object
+}
 
 /** Calls one of the endpoints beside this page. */
-export async function call<Answer>(path: string, { method = 'GET', headers = {}, json }: Call = {}): Promise<Answer> {
+export async function call<Answer>(
+  path: string,
+  { method = 'GET', headers = {}, json }: Call = {}
+): Promise<Answer> {
   const type = json && { 'content-type': 'application/json' }
-  const response = await send(new URL(path, location.href), method, { ...headers, ...type }, json && JSON.stringify(json))
-  const body = await response.json().catch(() => undefined) as { message?: unknown } | undefined
+  const response = await send(
+    new URL(path, location.href),
+    method,
+    { ...headers, ...type },
+    json && JSON.stringify(json)
+  )
+  const body = (await response.json().catch(() => undefined)) as { message?: unknown } | undefined
   if (response.ok && body !== undefined) return body as Answer
   // A host's error handler may have changed the body, but not the header.
-  const message = typeof body?.message === 'string' ? body.message : `The service answered ${response.status || 'with a redirect'}.`
+  const message =
+    typeof body?.message === 'string'
+      ? body.message
+      : `The service answered ${response.status || 'with a redirect'}.`
   throw new Refusal(message, response.status, response.headers.get('x-switch-user-error'))
 }
 
@@ -72,7 +106,9 @@ export function listUsers(query: Record<string, string>): Promise<Listing> {
 
 /** fetch sends each character of a header as one byte, so this spells out the UTF-8. */
 export function reasonHeader(reason: string): HeaderMap {
-  return reason === '' ? {} : { 'X-Switch-User-Reason': String.fromCharCode(...new TextEncoder().encode(reason)) }
+  return reason === ''
+    ? {}
+    : { 'X-Switch-User-Reason': String.fromCharCode(...new TextEncoder().encode(reason)) }
 }
 
 export function switchHeader(username: string): HeaderMap {

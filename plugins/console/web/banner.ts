@@ -24,7 +24,8 @@ const BANNER_STYLE = `
   .stopped button:focus-visible { outline-color: #fff }`
 
 // A module has no currentScript.
-const ownScript = (document.currentScript ?? document.querySelector('script[src*="_switch-once/banner.js"]')) as HTMLScriptElement
+const ownScript = (document.currentScript ??
+  document.querySelector('script[src*="_switch-once/banner.js"]')) as HTMLScriptElement
 const ownUrl = (path: string): string => new URL(path, ownScript.src).href
 
 const bannerHost = document.createElement('switch-once-banner')
@@ -67,7 +68,11 @@ function showWithFinish(text: (string | Node)[], stopped = true): void {
 }
 
 function showUnknown(): void {
-  show(['You may be impersonating someone. This page cannot reach the service to find out.'], 'Open the console', () => leaveFor(ownUrl('console')))
+  show(
+    ['You may be impersonating someone. This page cannot reach the service to find out.'],
+    'Open the console',
+    () => leaveFor(ownUrl('console'))
+  )
 }
 
 function showState(state: BannerState): void {
@@ -81,13 +86,25 @@ function showState(state: BannerState): void {
     if (loadedAs === undefined) loadedAs = state.user
     const name = Object.assign(document.createElement('bdi'), { textContent: state.displayName })
     const stale = loadedAs !== state.user
-    showWithFinish(['Viewing as ', name, ` (${state.caller})`, stale ? '. Reload: this page was loaded as someone else.' : ''], stale)
+    showWithFinish(
+      [
+        'Viewing as ',
+        name,
+        ` (${state.caller})`,
+        stale ? '. Reload: this page was loaded as someone else.' : ''
+      ],
+      stale
+    )
     countDown(Date.now() + state.secondsLeft * 1000)
   }
 }
 
 function showEnded(): void {
-  show(['Impersonation has ended. Whatever this page sends now is sent as you.'], 'Continue as yourself', () => void finishImpersonation())
+  show(
+    ['Impersonation has ended. Whatever this page sends now is sent as you.'],
+    'Continue as yourself',
+    () => void finishImpersonation()
+  )
 }
 
 function countDown(end: number): void {
@@ -105,7 +122,7 @@ async function refreshBanner(): Promise<void> {
   try {
     const response = await fetch(ownUrl('impersonation'))
     if (!response.ok) throw new Error(`status ${response.status}`)
-    showState((await response.json() as { impersonation: BannerState }).impersonation)
+    showState(((await response.json()) as { impersonation: BannerState }).impersonation)
   } catch {
     if (hasCookie && !bannerHost.isConnected) showUnknown()
   }
@@ -116,7 +133,11 @@ async function finishImpersonation(): Promise<void> {
     const response = await fetch(ownUrl('impersonation'), { method: 'DELETE' })
     // 501: browser mode has been turned off meanwhile, which has finished it too.
     if (!response.ok && response.status !== 501) throw new Error(`status ${response.status}`)
-    leaveFor((await response.json() as { returnTo?: string | null }).returnTo ?? returnPath ?? location.href)
+    leaveFor(
+      ((await response.json()) as { returnTo?: string | null }).returnTo ??
+        returnPath ??
+        location.href
+    )
   } catch {
     showWithFinish(['Finishing failed, so you are still impersonating. Try again.'])
   }
@@ -133,5 +154,7 @@ function leaveFor(address: string): void {
 
 if (hasCookie) void refreshBanner()
 // All tabs share the cookie, so another may have started or finished.
-document.addEventListener('visibilitychange', () => { if (!document.hidden) void refreshBanner() })
+document.addEventListener('visibilitychange', () => {
+  if (!document.hidden) void refreshBanner()
+})
 addEventListener('focus', () => void refreshBanner())

@@ -8,7 +8,7 @@ interface Question {
   readonly isDangerous?: boolean
   readonly asksForPage?: boolean
   /** Where it throws, the dialog stays open and says why. */
-  act(answers: { reason: string, page: string }): Promise<void>
+  act(answers: { reason: string; page: string }): Promise<void>
 }
 
 const dialog = byId<HTMLDialogElement>('confirm')
@@ -32,7 +32,9 @@ export function confirmAction(question: Question): Promise<boolean> {
   page.value ||= SERVICE_ROOT
   page.disabled = page.parentElement!.hidden = question.asksForPage !== true
   dialog.showModal()
-  return new Promise((resolve) => { pending = resolve })
+  return new Promise((resolve) => {
+    pending = resolve
+  })
 }
 
 onSubmit('confirm-form', async () => {
@@ -44,7 +46,10 @@ onSubmit('confirm-form', async () => {
     pending?.(true)
   } catch (error) {
     const needsReason = error instanceof Refusal && error.code === 'SWITCH_ONCE_REASON_REQUIRED'
-    say('confirm-error', needsReason ? 'Your grant for this user needs a reason.' : messageOf(error))
+    say(
+      'confirm-error',
+      needsReason ? 'Your grant for this user needs a reason.' : messageOf(error)
+    )
     if (needsReason) reason.focus()
   } finally {
     isBusy = false
@@ -52,6 +57,12 @@ onSubmit('confirm-form', async () => {
 })
 
 // Once the request is on its way, closing the dialog would not take it back.
-dialog.addEventListener('cancel', (event) => { if (isBusy) event.preventDefault() })
-byId('confirm-cancel').addEventListener('click', () => { if (!isBusy) dialog.close() })
-dialog.addEventListener('close', () => { if (!isBusy && !dialog.open) pending?.(false) })
+dialog.addEventListener('cancel', (event) => {
+  if (isBusy) event.preventDefault()
+})
+byId('confirm-cancel').addEventListener('click', () => {
+  if (!isBusy) dialog.close()
+})
+dialog.addEventListener('close', () => {
+  if (!isBusy && !dialog.open) pending?.(false)
+})

@@ -7,7 +7,7 @@ const VIEWS = ['sign-in', 'impersonating', 'users', 'try'] as const
 
 let isSignedIn = false
 
-function showView(shown: typeof VIEWS[number]): void {
+function showView(shown: (typeof VIEWS)[number]): void {
   isSignedIn = shown === 'users' || shown === 'try'
   for (const view of VIEWS) byId(`${view}-view`).hidden = view !== shown
   byId('tabs').hidden = byId('account').hidden = !isSignedIn
@@ -23,7 +23,12 @@ async function open(): Promise<void> {
   if (impersonation !== null) {
     // Every call would be made as the target, or refused. The banner is on this page too, and finishes it.
     const { refusal } = impersonation
-    say('impersonating-title', refusal === undefined ? `You are impersonating ${impersonation.displayName}` : 'This impersonation has stopped')
+    say(
+      'impersonating-title',
+      refusal === undefined
+        ? `You are impersonating ${impersonation.displayName}`
+        : 'This impersonation has stopped'
+    )
     say('impersonating-error', refusal?.code.replace('SWITCH_ONCE_', '') ?? '')
     byId('service-link').hidden = refusal !== undefined
     return showView('impersonating')
@@ -45,7 +50,8 @@ function askForToken(problem: string): void {
 function start(): void {
   open().catch((error: unknown) => {
     // Arriving with no credential is no error.
-    const isAnonymous = !hasToken() && error instanceof Refusal && error.code === 'SWITCH_ONCE_UNAUTHENTICATED'
+    const isAnonymous =
+      !hasToken() && error instanceof Refusal && error.code === 'SWITCH_ONCE_UNAUTHENTICATED'
     askForToken(isAnonymous ? '' : messageOf(error))
   })
 }
@@ -54,12 +60,15 @@ onSubmit('sign-in-form', () => {
   const input = byId<HTMLInputElement>('token')
   const token = input.value.trim().replace(/^bearer\s+/i, '')
   input.value = ''
-  if (!/^[!-~]+$/.test(token)) return askForToken('That is not a token. Paste it whole, with nothing around it.')
+  if (!/^[!-~]+$/.test(token))
+    return askForToken('That is not a token. Paste it whole, with nothing around it.')
   useToken(token)
   start()
 })
 
-byId('account-button').addEventListener('click', () => hasToken() ? location.reload() : askForToken(''))
+byId('account-button').addEventListener('click', () =>
+  hasToken() ? location.reload() : askForToken('')
+)
 byId<HTMLAnchorElement>('service-link').href = SERVICE_ROOT
 
 addEventListener('hashchange', () => {
@@ -69,6 +78,8 @@ addEventListener('hashchange', () => {
   if (location.hash === '#try') void suggestUsers()
 })
 // Back from an impersonated page, a kept copy of this one would be out of date.
-addEventListener('pageshow', ({ persisted }) => { if (persisted) location.reload() })
+addEventListener('pageshow', ({ persisted }) => {
+  if (persisted) location.reload()
+})
 
 start()

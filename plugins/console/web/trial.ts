@@ -23,7 +23,7 @@ export interface Answer {
 
 interface CanI {
   readonly rule: string | null
-  readonly missingRoles: { readonly anyOf: readonly string[], readonly allOf: readonly string[] }
+  readonly missingRoles: { readonly anyOf: readonly string[]; readonly allOf: readonly string[] }
 }
 
 export function isWrite(method: string): boolean {
@@ -32,13 +32,21 @@ export function isWrite(method: string): boolean {
 
 /** All but the reason, which is spelt differently for fetch and for curl. */
 export function headersOf({ user, body, contentType }: Trial): HeaderMap {
-  return { ...(user !== undefined && switchHeader(user)), ...(body !== undefined && { 'Content-Type': contentType }) }
+  return {
+    ...(user !== undefined && switchHeader(user)),
+    ...(body !== undefined && { 'Content-Type': contentType })
+  }
 }
 
 export async function run(trial: Trial): Promise<Answer> {
   if (isWrite(trial.method)) await assertGuarded(trial)
   const started = performance.now()
-  const response = await send(trial.url, trial.method, { ...headersOf(trial), ...reasonHeader(trial.reason) }, trial.body)
+  const response = await send(
+    trial.url,
+    trial.method,
+    { ...headersOf(trial), ...reasonHeader(trial.reason) },
+    trial.body
+  )
   const { text, isCut } = await readSome(response)
   const milliseconds = Math.round(performance.now() - started)
   return { response, text, isCut, milliseconds, why: await explain(trial, response, text) }
@@ -47,7 +55,9 @@ export async function run(trial: Trial): Promise<Answer> {
 function canI(trial: Trial): Promise<CanI> {
   const { method, url, user, reason } = trial
   const headers = { ...(user !== undefined && switchHeader(user)), ...reasonHeader(reason) }
-  return call(`can-i?${new URLSearchParams({ method, path: url.pathname + url.search })}`, { headers })
+  return call(`can-i?${new URLSearchParams({ method, path: url.pathname + url.search })}`, {
+    headers
+  })
 }
 
 /** A route outside the plugin's scope would ignore the header, and make the change as the viewer. */
@@ -57,12 +67,15 @@ async function assertGuarded(trial: Trial): Promise<void> {
   } catch (error) {
     if (!(error instanceof Refusal)) throw error
     const isUnseen = error.code === 'SWITCH_ONCE_NOT_SUPPORTED'
-    throw new Error(`Not sent. ${isUnseen ? 'This route may be outside what switch-once guards, where the write would be made as you.' : error.message}`, { cause: error })
+    throw new Error(
+      `Not sent. ${isUnseen ? 'This route may be outside what switch-once guards, where the write would be made as you.' : error.message}`,
+      { cause: error }
+    )
   }
 }
 
 /** Stops at a download's first part, and at a stream's time-out. */
-async function readSome({ body }: Response): Promise<{ text: string, isCut: boolean }> {
+async function readSome({ body }: Response): Promise<{ text: string; isCut: boolean }> {
   const reader = body?.pipeThrough(new TextDecoderStream()).getReader()
   let text = ''
   try {
@@ -78,10 +91,20 @@ async function readSome({ body }: Response): Promise<{ text: string, isCut: bool
   return { text: text.slice(0, MAX_SHOWN_CHARACTERS), isCut: true }
 }
 
-async function explain(trial: Trial, { status, headers }: Response, text: string): Promise<string | undefined> {
+async function explain(
+  trial: Trial,
+  { status, headers }: Response,
+  text: string
+): Promise<string | undefined> {
   const code = headers.get('x-switch-user-error')
-  if (code === null) return status === 401 || status === 403 ? 'Refused by the service itself, not by a rule of switch-once.' : undefined
-  const detail = code === 'SWITCH_ONCE_ACCESS_DENIED' ? await canI(trial).then(missingOf, () => undefined) : undefined
+  if (code === null)
+    return status === 401 || status === 403
+      ? 'Refused by the service itself, not by a rule of switch-once.'
+      : undefined
+  const detail =
+    code === 'SWITCH_ONCE_ACCESS_DENIED'
+      ? await canI(trial).then(missingOf, () => undefined)
+      : undefined
   return `${code.replace('SWITCH_ONCE_', '')}: ${detail ?? messageIn(text) ?? 'refused by switch-once.'}`
 }
 

@@ -21,12 +21,22 @@ export function openTry(username: string): Promise<void> {
 
 export async function suggestUsers(): Promise<void> {
   const thisCall = ++latestSuggestions
-  const query = { q: field('user').value.trim(), status: field('disabled').checked ? 'any' : 'enabled', limit: String(SUGGESTIONS) }
+  const query = {
+    q: field('user').value.trim(),
+    status: field('disabled').checked ? 'any' : 'enabled',
+    limit: String(SUGGESTIONS)
+  }
   // A name can be typed without suggestions, and the request then says what is wrong.
   const { users } = await listUsers(query).catch(() => ({ users: [] }))
   if (thisCall !== latestSuggestions) return
-  byId('user-options').replaceChildren(...users.map(({ username, displayName, enabled }) =>
-    element('option', { value: username, label: enabled ? displayName : `${displayName} (disabled)` })))
+  byId('user-options').replaceChildren(
+    ...users.map(({ username, displayName, enabled }) =>
+      element('option', {
+        value: username,
+        label: enabled ? displayName : `${displayName} (disabled)`
+      })
+    )
+  )
 }
 
 function showFieldsOfMethod(): void {
@@ -34,11 +44,17 @@ function showFieldsOfMethod(): void {
 }
 
 function readForm(): Trial & { user: string } {
-  const [method, path, body] = [field('method').value, field('path').value.trim(), field('body').value]
+  const [method, path, body] = [
+    field('method').value,
+    field('path').value.trim(),
+    field('body').value
+  ]
   const url = URL.canParse(path, location.origin) ? new URL(path, location.origin) : undefined
-  if (url?.origin !== location.origin) throw new Error('Requests go to this service only. Give a path, such as /orders.')
+  if (url?.origin !== location.origin)
+    throw new Error('Requests go to this service only. Give a path, such as /orders.')
   // Outside its prefix, the plugin would not see the header.
-  if (!`${url.pathname}/`.startsWith(SERVICE_ROOT)) throw new Error(`Give a path under ${SERVICE_ROOT}, which is what switch-once guards here.`)
+  if (!`${url.pathname}/`.startsWith(SERVICE_ROOT))
+    throw new Error(`Give a path under ${SERVICE_ROOT}, which is what switch-once guards here.`)
   return {
     method,
     url,
@@ -53,13 +69,19 @@ async function compare(): Promise<void> {
   const switched = readForm()
   const own = { ...switched, user: undefined, reason: '' }
   // With the cookie, the request "as yourself" would be the target's.
-  if ((await browserState()).impersonation !== null) throw new Error('This browser is impersonating someone. Finish that first.')
+  if ((await browserState()).impersonation !== null)
+    throw new Error('This browser is impersonating someone. Finish that first.')
   const outcomeOf = (trial: Trial): Promise<Answer | string> => run(trial).catch(messageOf)
   const [asSelf, asUser] = await Promise.all([
-    isWrite(own.method) ? `Not sent. A write is sent once, as ${switched.user} only.` : outcomeOf(own),
+    isWrite(own.method)
+      ? `Not sent. A write is sent once, as ${switched.user} only.`
+      : outcomeOf(own),
     outcomeOf(switched)
   ])
-  byId('answers').replaceChildren(cardOf(`As yourself (${viewer})`, own, asSelf), cardOf(`As ${switched.user}`, switched, asUser))
+  byId('answers').replaceChildren(
+    cardOf(`As yourself (${viewer})`, own, asSelf),
+    cardOf(`As ${switched.user}`, switched, asUser)
+  )
 }
 
 onSubmit('try-form', async () => {
@@ -73,7 +95,9 @@ onSubmit('try-form', async () => {
   isSending = false
 })
 // A double click must not send a write twice, even where the first is answered at once.
-field('send').addEventListener('click', (event) => { if (event.detail > 1) event.preventDefault() })
+field('send').addEventListener('click', (event) => {
+  if (event.detail > 1) event.preventDefault()
+})
 afterTyping(field('user'), suggestUsers)
 field('disabled').addEventListener('change', () => void suggestUsers())
 field('method').addEventListener('change', showFieldsOfMethod)

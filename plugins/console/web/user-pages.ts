@@ -3,13 +3,18 @@ import { listUsers, type Listing, type User } from './api.js'
 const PAGE_SIZE = 25
 const MAX_CALLS_A_PAGE = 20
 
-export interface Page extends Listing { readonly number: number }
+export interface Page extends Listing {
+  readonly number: number
+}
 
 /** Numbered pages of one search. Cursors only go forward, so it keeps those that it has passed, and walks to any other. */
 export class UserPages {
   readonly #cursors = ['']
 
-  constructor(readonly q: string, readonly status: string) {}
+  constructor(
+    readonly q: string,
+    readonly status: string
+  ) {}
 
   /** That page, or the last if there are fewer. */
   async get(wanted: number): Promise<Page> {
@@ -25,9 +30,15 @@ export class UserPages {
   async #fill(cursor: string): Promise<Listing> {
     const users: User[] = []
     for (let calls = 1; ; calls++) {
-      const listing = await listUsers({ q: this.q, status: this.status, limit: String(PAGE_SIZE - users.length), cursor })
+      const listing = await listUsers({
+        q: this.q,
+        status: this.status,
+        limit: String(PAGE_SIZE - users.length),
+        cursor
+      })
       users.push(...listing.users)
-      if (listing.next === null || users.length >= PAGE_SIZE || calls === MAX_CALLS_A_PAGE) return { ...listing, users }
+      if (listing.next === null || users.length >= PAGE_SIZE || calls === MAX_CALLS_A_PAGE)
+        return { ...listing, users }
       cursor = listing.next
     }
   }

@@ -66,8 +66,16 @@ function show({ users, number, next, canManage }: Page): void {
 function rowOf(user: User, canManage: boolean): HTMLElement {
   const { username, enabled } = user
   const isViewer = username === viewer.username
-  const action = (text: string, className: string, act: (user: User) => Promise<unknown>): HTMLElement =>
-    element('button', { className, ariaLabel: `${text} ${username}`, onclick: () => void act(user) }, text)
+  const action = (
+    text: string,
+    className: string,
+    act: (user: User) => Promise<unknown>
+  ): HTMLElement =>
+    element(
+      'button',
+      { className, ariaLabel: `${text} ${username}`, onclick: () => void act(user) },
+      text
+    )
   const actions = [
     viewer.canImpersonate && user.canImpersonate && action('Impersonate', 'accent', impersonate),
     canManage && action(enabled ? 'Disable' : 'Enable', 'toggle', toggle)
@@ -82,7 +90,10 @@ function rowOf(user: User, canManage: boolean): HTMLElement {
 }
 
 function personOf({ username, displayName, enabled }: User, isViewer: boolean): HTMLElement {
-  const initials = displayName.match(/(?<![\p{L}\p{N}])[\p{L}\p{N}]/gu)?.slice(0, 2).join('')
+  const initials = displayName
+    .match(/(?<![\p{L}\p{N}])[\p{L}\p{N}]/gu)
+    ?.slice(0, 2)
+    .join('')
   const avatar = element('span', { className: 'avatar', ariaHidden: 'true' }, initials)
   const labels = [
     element('bdi', { className: 'name' }, displayName),
@@ -96,7 +107,9 @@ function personOf({ username, displayName, enabled }: User, isViewer: boolean): 
 function chipsOf(roles: readonly string[]): HTMLElement[] {
   const chips = roles.map((role) => element('span', { className: 'chip' }, role))
   const rest = chips.splice(SHOWN_ROLES)
-  return rest.length === 0 ? chips : [...chips, element('details', {}, element('summary', {}, `${rest.length} more`), ...rest)]
+  return rest.length === 0
+    ? chips
+    : [...chips, element('details', {}, element('summary', {}, `${rest.length} more`), ...rest)]
 }
 
 function impersonate({ username, displayName }: User): Promise<boolean> {
@@ -107,10 +120,15 @@ function impersonate({ username, displayName }: User): Promise<boolean> {
     asksForPage: true,
     async act({ reason, page }) {
       const destination = new URL(page, location.origin)
-      if (destination.origin !== location.origin) throw new Error('Give a page of this service, such as /orders.')
-      await call('impersonation', { method: 'POST', json: { user: username, reason, returnTo: location.pathname + location.search } })
+      if (destination.origin !== location.origin)
+        throw new Error('Give a page of this service, such as /orders.')
+      await call('impersonation', {
+        method: 'POST',
+        json: { user: username, reason, returnTo: location.pathname + location.search }
+      })
       // Otherwise the page would open as the viewer, with nothing to say so.
-      if ((await browserState()).impersonation === null) throw new Error('The browser did not keep the cookie. Allow cookies for this site.')
+      if ((await browserState()).impersonation === null)
+        throw new Error('The browser did not keep the cookie. Allow cookies for this site.')
       location.assign(destination)
     }
   })
@@ -120,10 +138,17 @@ async function toggle({ username, displayName, enabled }: User): Promise<void> {
   const verb = enabled ? 'Disable' : 'Enable'
   const isDone = await confirmAction({
     title: `${verb} ${displayName}`,
-    text: enabled ? `Requests by ${username} will be refused from now on. You can enable the account again.` : `${username} will be able to use the service again.`,
+    text: enabled
+      ? `Requests by ${username} will be refused from now on. You can enable the account again.`
+      : `${username} will be able to use the service again.`,
     button: `${verb} account`,
     isDangerous: enabled,
-    act: ({ reason }) => call(`users/${encodeURIComponent(username)}`, { method: 'PATCH', headers: reasonHeader(reason), json: { enabled: !enabled } })
+    act: ({ reason }) =>
+      call(`users/${encodeURIComponent(username)}`, {
+        method: 'PATCH',
+        headers: reasonHeader(reason),
+        json: { enabled: !enabled }
+      })
   })
   if (!isDone) return
   await load(pageNumber)
@@ -135,6 +160,11 @@ async function toggle({ username, displayName, enabled }: User): Promise<void> {
 afterTyping(search, () => search.value.trim() !== pages.q && newSearch())
 onSubmit('filters', newSearch)
 byId('statuses').addEventListener('change', () => void newSearch())
-for (const [id, step] of [['previous', -1], ['next', 1]] as const) {
-  byId(id).addEventListener('click', () => { if (byId(id).ariaDisabled !== 'true') void load(pageNumber + step) })
+for (const [id, step] of [
+  ['previous', -1],
+  ['next', 1]
+] as const) {
+  byId(id).addEventListener('click', () => {
+    if (byId(id).ariaDisabled !== 'true') void load(pageNumber + step)
+  })
 }

@@ -39,11 +39,17 @@ export class FlatDocument {
 
   toValue(root: TSchema): unknown {
     if (this.#events.length === 0) throw new OptionError([], 'the file is empty')
-    if (this.#ends[0] !== this.#events.length) throw new OptionError([], 'holds more than one document. Remove the second "---"')
+    if (this.#ends[0] !== this.#events.length)
+      throw new OptionError([], 'holds more than one document. Remove the second "---"')
     const path: (string | number)[] = []
     let allowance = ALIAS_ALLOWANCE + ALIAS_FACTOR * this.text.length
 
-    const child = (node: number, parent: TSchema | undefined, key: string | number, repeated: boolean): unknown => {
+    const child = (
+      node: number,
+      parent: TSchema | undefined,
+      key: string | number,
+      repeated: boolean
+    ): unknown => {
       path.push(key)
       const value = convert(node, childSchema(parent, key), repeated)
       path.pop()
@@ -51,26 +57,45 @@ export class FlatDocument {
     }
     const convert = (node: number, schema: TSchema | undefined, repeated: boolean): unknown => {
       const event = this.#events[node]!
-      if (repeated) allowance -= VALUE_COST + (event.type === EVENT_ID.SCALAR ? event.valueEnd - event.valueStart : 0)
+      if (repeated)
+        allowance -=
+          VALUE_COST + (event.type === EVENT_ID.SCALAR ? event.valueEnd - event.valueStart : 0)
       if (allowance < 0 || path.length > MAX_DEPTH) {
-        throw new OptionError(path.slice(0, 4), `is too large once aliases are followed (limits: ${ALIAS_FACTOR} times the file's size plus 1 MiB, ${MAX_DEPTH} levels)`)
+        throw new OptionError(
+          path.slice(0, 4),
+          `is too large once aliases are followed (limits: ${ALIAS_FACTOR} times the file's size plus 1 MiB, ${MAX_DEPTH} levels)`
+        )
       }
       if (event.type === EVENT_ID.ALIAS) {
         const anchor = this.#anchorOf.get(node)
-        if (anchor === undefined) throw new OptionError(path, 'is no alias. Put text that starts with * in quotes')
+        if (anchor === undefined)
+          throw new OptionError(path, 'is no alias. Put text that starts with * in quotes')
         return convert(anchor, schema, true)
       }
-      const tag = 'tagStart' in event && event.tagStart !== -1 ? this.text.slice(event.tagStart, event.tagEnd) : undefined
-      if (tag !== undefined && tag !== '!!str') throw new OptionError(path, 'has a tag. Put text that starts with ! in quotes')
+      const tag =
+        'tagStart' in event && event.tagStart !== -1
+          ? this.text.slice(event.tagStart, event.tagEnd)
+          : undefined
+      if (tag !== undefined && tag !== '!!str')
+        throw new OptionError(path, 'has a tag. Put text that starts with ! in quotes')
       if (event.type === EVENT_ID.SCALAR) {
-        return readScalar(getScalarValue(this.text, event), event.style !== SCALAR_STYLE.PLAIN || tag !== undefined, schema)
+        return readScalar(
+          getScalarValue(this.text, event),
+          event.style !== SCALAR_STYLE.PLAIN || tag !== undefined,
+          schema
+        )
       }
       const children = this.#children(node)
-      if (event.type === EVENT_ID.SEQUENCE) return children.map((item, index) => child(item, schema, index, repeated))
+      if (event.type === EVENT_ID.SEQUENCE)
+        return children.map((item, index) => child(item, schema, index, repeated))
       const pairs = new Map<string, unknown>()
       for (let index = 0; index < children.length; index += 2) {
         const key = this.#keyAt(children[index]!)
-        if (key === undefined) throw new OptionError(path, 'has a key that is not text. Put text that starts with { or [ in quotes')
+        if (key === undefined)
+          throw new OptionError(
+            path,
+            'has a key that is not text. Put text that starts with { or [ in quotes'
+          )
         if (pairs.has(key)) throw new OptionError([...path, key], 'is there twice')
         if (repeated) allowance -= key.length
         pairs.set(key, child(children[index + 1]!, schema, key, repeated))
@@ -81,24 +106,29 @@ export class FlatDocument {
   }
 
   /** Where the key and its value are written or, if it is missing, the nearest parent that is. */
-  offsetsOf(path: KeyPath): { key: number, value: number } {
+  offsetsOf(path: KeyPath): { key: number; value: number } {
     let found = { key: 0, value: 0 }
     let node = 1
     for (const key of path) {
       const children = this.#children(node)
       const isMap = this.#events[node]?.type === EVENT_ID.MAPPING
-      const isKey = (child: number, at: number): boolean => at % 2 === 0 && this.#keyAt(child) === String(key)
+      const isKey = (child: number, at: number): boolean =>
+        at % 2 === 0 && this.#keyAt(child) === String(key)
       const index = isMap ? children.findLastIndex(isKey) : Number(key)
       if (children[index] === undefined) break
       node = children[isMap ? index + 1 : index]!
-      found = { key: Math.max(found.key, this.#startOf(children[index])), value: this.#startOf(node) }
+      found = {
+        key: Math.max(found.key, this.#startOf(children[index])),
+        value: this.#startOf(node)
+      }
     }
     return found
   }
 
   #children(node: number): number[] {
     const children: number[] = []
-    for (let child = node + 1; child < this.#ends[node]! - 1; child = this.#ends[child]!) children.push(child)
+    for (let child = node + 1; child < this.#ends[node]! - 1; child = this.#ends[child]!)
+      children.push(child)
     return children
   }
 
@@ -109,6 +139,12 @@ export class FlatDocument {
 
   #startOf(node: number): number {
     const event = this.#events[node]!
-    return 'start' in event ? event.start : 'valueStart' in event ? event.valueStart : 'anchorStart' in event ? event.anchorStart : -1
+    return 'start' in event
+      ? event.start
+      : 'valueStart' in event
+        ? event.valueStart
+        : 'anchorStart' in event
+          ? event.anchorStart
+          : -1
   }
 }

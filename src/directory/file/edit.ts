@@ -8,7 +8,12 @@ import type { FlatDocument } from './document.js'
 type Field = Pair<ParsedNode, ParsedNode>
 
 /** Sets fields of the entry at `index`. Values are written as JSON, which is also YAML. */
-export function withFields(text: string, document: FlatDocument, index: number, fields: object): string {
+export function withFields(
+  text: string,
+  document: FlatDocument,
+  index: number,
+  fields: object
+): string {
   const start = document.offsetsOf(['users', index]).value
   const next = document.offsetsOf(['users', index + 1]).value
   const end = next > start ? next : text.length
@@ -24,14 +29,16 @@ function withField(source: string, key: string, value: unknown): string {
   if (!isMap(map)) return source
   const fields = map.items as Field[]
   const endOf = (field: Field): number => source.slice(0, field.value!.range[1]).trimEnd().length
-  const splice = (from: number, to: number, insert: string): string => source.slice(0, from) + insert + source.slice(to)
+  const splice = (from: number, to: number, insert: string): string =>
+    source.slice(0, from) + insert + source.slice(to)
   const json = JSON.stringify(value)
 
   const present = fields.find((field) => field.key.toJSON() === key)
   if (present !== undefined) {
     const from = present.value!.range[0]
     // A block list may start at its key's own column, where a value in brackets may not.
-    const indent = !map.flow && columnOf(source, from) === columnOf(source, present.key.range[0]) ? '  ' : ''
+    const indent =
+      !map.flow && columnOf(source, from) === columnOf(source, present.key.range[0]) ? '  ' : ''
     return splice(from, endOf(present), indent + json)
   }
   const last = fields.at(-1)!
@@ -47,11 +54,25 @@ function withField(source: string, key: string, value: unknown): string {
 }
 
 /** Adds an entry, and says at which index of `count` it went in. */
-export function withEntry(text: string, document: FlatDocument, count: number, entry: Entry): { text: string, index: number } {
+export function withEntry(
+  text: string,
+  document: FlatDocument,
+  count: number,
+  entry: Entry
+): { text: string; index: number } {
   const list = document.offsetsOf(['users']).value
-  const json = `{ ${Object.entries(entry).map(([key, value]) => `"${key}": ${JSON.stringify(value)}`).join(', ')} }`
-  if (text[list] === '[') return { text: `${text.slice(0, list + 1)}\n    ${json}${count > 0 ? ',' : ''}${text.slice(list + 1)}`, index: 0 }
-  return { text: `${text}${text.endsWith('\n') ? '' : '\n'}${' '.repeat(columnOf(text, list))}- ${json}\n`, index: count }
+  const json = `{ ${Object.entries(entry)
+    .map(([key, value]) => `"${key}": ${JSON.stringify(value)}`)
+    .join(', ')} }`
+  if (text[list] === '[')
+    return {
+      text: `${text.slice(0, list + 1)}\n    ${json}${count > 0 ? ',' : ''}${text.slice(list + 1)}`,
+      index: 0
+    }
+  return {
+    text: `${text}${text.endsWith('\n') ? '' : '\n'}${' '.repeat(columnOf(text, list))}- ${json}\n`,
+    index: count
+  }
 }
 
 function columnOf(text: string, offset: number): number {

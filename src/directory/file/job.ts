@@ -20,7 +20,7 @@ const ENTRIES_PER_CHUNK = 1000
 
 export interface Job {
   readonly file: string
-  readonly edit?: { readonly username: string, readonly change: Change }
+  readonly edit?: { readonly username: string; readonly change: Change }
 }
 
 export interface Outcome {
@@ -33,14 +33,26 @@ export interface Outcome {
 
 /** Reads the users file and, if asked, works out a changed one. It writes nothing. */
 export async function runJob(job: Job): Promise<Outcome> {
-  const size = await stat(job.file).then((stats) => stats.size, () => 0)
+  const size = await stat(job.file).then(
+    (stats) => stats.size,
+    () => 0
+  )
   if (size <= MAX_INLINE_BYTES || size > MAX_FILE_BYTES) return doJob(job)
   const resourceLimits = { maxOldGenerationSizeMb: MAX_THREAD_HEAP_MIB }
   try {
-    const worker = new Worker(new URL('./thread.js', import.meta.url), { workerData: job, resourceLimits, execArgv: [], env: {} })
+    const worker = new Worker(new URL('./thread.js', import.meta.url), {
+      workerData: job,
+      resourceLimits,
+      execArgv: [],
+      env: {}
+    })
     return (await once(worker, 'message'))[0] as Outcome
   } catch (error) {
-    throw new InputError((error as Error).name === 'InputError' ? messageOf(error) : `${job.file}: cannot be read: ${messageOf(error)}`)
+    throw new InputError(
+      (error as Error).name === 'InputError'
+        ? messageOf(error)
+        : `${job.file}: cannot be read: ${messageOf(error)}`
+    )
   }
 }
 
@@ -48,28 +60,48 @@ export function doJob({ file, edit }: Job): Outcome {
   const text = readTextFile(file, MAX_FILE_BYTES)
   if (edit === undefined) return { chunks: chunksOf(parseUsers(text, file)) }
 
-  const { before, edited, expected } = draft(text, parseUsers(text, file), edit.username, edit.change)
+  const { before, edited, expected } = draft(
+    text,
+    parseUsers(text, file),
+    edit.username,
+    edit.change
+  )
   const original = readFileSync(file)
   const lineEnd = /\r\n?|\n/.exec(decodeText(original, file))?.[0] ?? '\n'
   const bytes = encodeLike(original, edited.replaceAll('\n', lineEnd))
-  if (bytes.length > MAX_FILE_BYTES) throw new InputError(`${file}: would be over the limit of ${MAX_FILE_BYTES / MIB} MiB`)
+  if (bytes.length > MAX_FILE_BYTES)
+    throw new InputError(`${file}: would be over the limit of ${MAX_FILE_BYTES / MIB} MiB`)
   try {
     const result = parseUsers(edited, file)
-    if (isDeepStrictEqual(result.entries, expected)) return { chunks: chunksOf(result), before, bytes }
+    if (isDeepStrictEqual(result.entries, expected))
+      return { chunks: chunksOf(result), before, bytes }
   } catch {
     // The file was sound, so the edit is at fault.
   }
   return { chunks: [], before }
 }
 
-interface Draft { readonly before?: Entry, readonly edited: string, readonly expected: readonly Entry[] }
+interface Draft {
+  readonly before?: Entry
+  readonly edited: string
+  readonly expected: readonly Entry[]
+}
 
-function draft(text: string, { document, entries }: UsersFile, username: string, change: Change): Draft {
+function draft(
+  text: string,
+  { document, entries }: UsersFile,
+  username: string,
+  change: Change
+): Draft {
   const key = foldName(username)
   const index = entries.findIndex((entry) => foldName(entry.username) === key)
   const before = entries[index]
   if (before !== undefined) {
-    return { before, edited: withFields(text, document, index, change), expected: entries.with(index, { ...before, ...change }) }
+    return {
+      before,
+      edited: withFields(text, document, index, change),
+      expected: entries.with(index, { ...before, ...change })
+    }
   }
   const overlay = { username, overlay: true, ...change }
   const added = withEntry(text, document, entries.length, overlay)
@@ -78,5 +110,8 @@ function draft(text: string, { document, entries }: UsersFile, username: string,
 
 function chunksOf({ sorted }: UsersFile): Outcome['chunks'] {
   return Array.from({ length: Math.ceil(sorted.length / ENTRIES_PER_CHUNK) }, (_, chunk) =>
-    new TextEncoder().encode(toLines(sorted.slice(chunk * ENTRIES_PER_CHUNK, (chunk + 1) * ENTRIES_PER_CHUNK))))
+    new TextEncoder().encode(
+      toLines(sorted.slice(chunk * ENTRIES_PER_CHUNK, (chunk + 1) * ENTRIES_PER_CHUNK))
+    )
+  )
 }

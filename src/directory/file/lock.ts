@@ -25,7 +25,10 @@ export async function withDraft<T>(file: string, use: (draft: Draft) => Promise<
   const claim = `${lock}.${name}`
   await mkdir(claim)
   let handle: FileHandle | undefined
-  const heartbeat = setInterval(() => void handle?.utimes(new Date(), new Date()).catch(ignore), HEARTBEAT_MS)
+  const heartbeat = setInterval(
+    () => void handle?.utimes(new Date(), new Date()).catch(ignore),
+    HEARTBEAT_MS
+  )
   try {
     handle = await open(join(claim, name), 'wx', 0o600)
     await acquire(claim, lock)
@@ -52,8 +55,10 @@ async function acquire(claim: string, lock: string): Promise<void> {
       return await rename(claim, lock)
     } catch (error) {
       // Windows says EPERM where the folder exists.
-      if (!['ENOTEMPTY', 'EEXIST', 'EPERM'].includes((error as NodeJS.ErrnoException).code!)) throw error
-      if (performance.now() > deadline) throw new Error(`${lock} has been held for over ${MAX_WAIT_MS / 1000} s`, { cause: error })
+      if (!['ENOTEMPTY', 'EEXIST', 'EPERM'].includes((error as NodeJS.ErrnoException).code!))
+        throw error
+      if (performance.now() > deadline)
+        throw new Error(`${lock} has been held for over ${MAX_WAIT_MS / 1000} s`, { cause: error })
     }
     await breakIfStale(lock).catch(ignore)
     await sleep(5 + Math.random() * 30)
@@ -62,7 +67,8 @@ async function acquire(claim: string, lock: string): Promise<void> {
 
 async function breakIfStale(lock: string): Promise<void> {
   for (const name of await readdir(lock)) {
-    if (Math.abs(Date.now() - (await stat(join(lock, name))).mtimeMs) > STALE_MS) await rm(join(lock, name))
+    if (Math.abs(Date.now() - (await stat(join(lock, name))).mtimeMs) > STALE_MS)
+      await rm(join(lock, name))
   }
   await rmdir(lock)
 }

@@ -24,8 +24,10 @@ export function parseUsers(text: string, file: string): UsersFile {
     const { users } = validate(UsersFileSchema, document.toValue(UsersFileSchema))
     return { document, entries: users, sorted: sortEntries(users, ['users']) }
   } catch (error) {
-    if (error instanceof YAMLException) throw new InputError(`${at(error.mark?.position ?? 0)}: ${error.reason}`)
-    if (error instanceof OptionError) throw new InputError(`${at(document!.offsetsOf(error.path).key)}: ${error.message}`)
+    if (error instanceof YAMLException)
+      throw new InputError(`${at(error.mark?.position ?? 0)}: ${error.reason}`)
+    if (error instanceof OptionError)
+      throw new InputError(`${at(document!.offsetsOf(error.path).key)}: ${error.message}`)
     throw error
   }
 }

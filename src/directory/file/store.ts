@@ -20,7 +20,7 @@ const NOT_WRITABLE = ['EROFS', 'EACCES', 'EPERM', 'EBUSY']
 export class FileStore extends MemoryStore {
   #timer: NodeJS.Timeout | undefined
   #closed = false
-  #failed: { version: string, retryAt: number } | undefined
+  #failed: { version: string; retryAt: number } | undefined
   /** Loads and writes take turns, so that an older version never replaces a newer one. */
   #queue: Promise<unknown> = Promise.resolve()
 
@@ -45,10 +45,16 @@ export class FileStore extends MemoryStore {
       // The file behind any symlinks, so that they stay, and so that every way to it meets the same lock.
       const file = await realpath(this.file)
       await access(file, constants.W_OK)
-      await withDraft(file, (draft) => this.#inTurn(() => this.#rewrite(file, draft, username, change, approve)))
+      await withDraft(file, (draft) =>
+        this.#inTurn(() => this.#rewrite(file, draft, username, change, approve))
+      )
     } catch (cause) {
       if (!NOT_WRITABLE.includes((cause as NodeJS.ErrnoException).code!)) throw cause
-      throw new SwitchOnceError('NOT_SUPPORTED', 'The service may not replace the users file. Edit it by hand, or make it and its folder writable.', { cause })
+      throw new SwitchOnceError(
+        'NOT_SUPPORTED',
+        'The service may not replace the users file. Edit it by hand, or make it and its folder writable.',
+        { cause }
+      )
     }
   }
 
@@ -72,29 +78,50 @@ export class FileStore extends MemoryStore {
     const failed = this.#failed?.version === version ? this.#failed : undefined
     if (version === this.version || performance.now() < (failed?.retryAt ?? 0)) return
     const loaded = await runJob({ file: this.file }).then(indexOf).catch(messageOf)
-    if (await versionOf(this.file) !== version) return
+    if ((await versionOf(this.file)) !== version) return
     if (typeof loaded === 'string') {
       // A mistake in the file stays one, but a shortage of file descriptors or memory may pass.
-      this.#failed = { version, retryAt: loaded.includes(': cannot be read: ') ? performance.now() + READ_RETRY_MS : Infinity }
-      if (failed === undefined) this.context.log.error({ problem: loaded }, 'the users file is not usable, so its last good version stays in force')
+      this.#failed = {
+        version,
+        retryAt: loaded.includes(': cannot be read: ')
+          ? performance.now() + READ_RETRY_MS
+          : Infinity
+      }
+      if (failed === undefined)
+        this.context.log.error(
+          { problem: loaded },
+          'the users file is not usable, so its last good version stays in force'
+        )
     } else {
       this.#adopt(loaded, version)
-      this.context.log.info({ file: this.file, users: loaded.inOrder.length }, 'the users file was reloaded')
+      this.context.log.info(
+        { file: this.file, users: loaded.inOrder.length },
+        'the users file was reloaded'
+      )
     }
   }
 
-  async #rewrite(file: string, draft: Draft, username: string, change: Change, approve: Approve): Promise<void> {
+  async #rewrite(
+    file: string,
+    draft: Draft,
+    username: string,
+    change: Change,
+    approve: Approve
+  ): Promise<void> {
     const { outcome, version } = await editSettled(file, username, change)
     if (outcome.bytes === undefined) {
-      throw new SwitchOnceError('NOT_SUPPORTED', "This user's entry is written in a way that cannot be changed safely, as with a YAML anchor. Edit the users file by hand.")
+      throw new SwitchOnceError(
+        'NOT_SUPPORTED',
+        "This user's entry is written in a way that cannot be changed safely, as with a YAML anchor. Edit the users file by hand."
+      )
     }
     await writeLike(file, draft.handle, outcome.bytes)
     const index = await indexOf(outcome)
-    if (!await approve(outcome.before)) {
+    if (!(await approve(outcome.before))) {
       // What was asked for is so already, perhaps by another process's doing. It must hold here from now on too.
       return this.#reload(await versionOf(this.file))
     }
-    if (await versionOf(file) !== version) throw new Error(`${file} was edited during the change`)
+    if ((await versionOf(file)) !== version) throw new Error(`${file} was edited during the change`)
     await draft.publish()
     this.#adopt(index, versionIn(await draft.handle.stat({ bigint: true })))
     await syncFolder(dirname(file))
@@ -114,11 +141,15 @@ export class FileStore extends MemoryStore {
 }
 
 /** Editors know nothing of our lock, so an edit is worked out again if the file moved under it. */
-async function editSettled(file: string, username: string, change: Change): Promise<{ outcome: Outcome, version: string }> {
+async function editSettled(
+  file: string,
+  username: string,
+  change: Change
+): Promise<{ outcome: Outcome; version: string }> {
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
     const version = await versionOf(file)
     const outcome = await runJob({ file, edit: { username, change } })
-    if (await versionOf(file) === version) return { outcome, version }
+    if ((await versionOf(file)) === version) return { outcome, version }
   }
   throw new Error(`${file} keeps changing`)
 }
@@ -142,5 +173,7 @@ function versionIn({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
 
 /** Makes a rename outlast a power cut, on the systems that allow it. */
 async function syncFolder(folder: string): Promise<void> {
-  await open(folder).then((handle) => handle.sync().finally(() => handle.close())).catch(() => {})
+  await open(folder)
+    .then((handle) => handle.sync().finally(() => handle.close()))
+    .catch(() => {})
 }

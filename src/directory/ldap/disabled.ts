@@ -1,4 +1,10 @@
-import { ExtensibleFilter, OrFilter, PresenceFilter, type Entry as LdapEntry, type Filter } from 'ldapts'
+import {
+  ExtensibleFilter,
+  OrFilter,
+  PresenceFilter,
+  type Entry as LdapEntry,
+  type Filter
+} from 'ldapts'
 import type { LdapOptions } from './schema.js'
 import { anyOf, valuesOf } from './syntax.js'
 
@@ -12,7 +18,11 @@ interface Flag {
 const ACCOUNTDISABLE = 2
 const BITWISE_AND = '1.2.840.113556.1.4.803'
 
-function flag(attribute: string, disables: Flag['disables'], filter: Filter = new PresenceFilter({ attribute })): Flag {
+function flag(
+  attribute: string,
+  disables: Flag['disables'],
+  filter: Filter = new PresenceFilter({ attribute })
+): Flag {
   return { attribute, disables, filter }
 }
 
@@ -23,7 +33,11 @@ const PRESETS = {
   activeDirectory: flag(
     'userAccountControl',
     (value) => !/^-?\d+$/.test(value) || (Number(value) & ACCOUNTDISABLE) !== 0,
-    new ExtensibleFilter({ matchType: 'userAccountControl', rule: BITWISE_AND, value: String(ACCOUNTDISABLE) })
+    new ExtensibleFilter({
+      matchType: 'userAccountControl',
+      rule: BITWISE_AND,
+      value: String(ACCOUNTDISABLE)
+    })
   )
 }
 
@@ -35,16 +49,24 @@ interface DisabledRule {
 
 /** With no option, every preset applies: servers ignore attributes that they do not know. */
 export function compileDisabled(option: LdapOptions['disabled']): DisabledRule {
-  const flags = option === undefined ? Object.values(PRESETS) : [typeof option === 'string' ? PRESETS[option] : customFlag(option)]
+  const flags =
+    option === undefined
+      ? Object.values(PRESETS)
+      : [typeof option === 'string' ? PRESETS[option] : customFlag(option)]
   return {
     attributes: flags.map(({ attribute }) => attribute),
     filter: new OrFilter({ filters: flags.map(({ filter }) => filter) }),
-    isDisabled: (entry) => flags.some(({ attribute, disables }) => valuesOf(entry, attribute).some(disables))
+    isDisabled: (entry) =>
+      flags.some(({ attribute, disables }) => valuesOf(entry, attribute).some(disables))
   }
 }
 
-function customFlag({ attribute, values }: { attribute: string, values?: string[] }): Flag {
+function customFlag({ attribute, values }: { attribute: string; values?: string[] }): Flag {
   if (values === undefined) return flag(attribute, () => true)
   const plain = (value: string): string => value.trim().toLowerCase()
-  return flag(attribute, (value) => values.map(plain).includes(plain(value)), anyOf(attribute, values))
+  return flag(
+    attribute,
+    (value) => values.map(plain).includes(plain(value)),
+    anyOf(attribute, values)
+  )
 }

@@ -18,17 +18,24 @@ export function compileGroups(options: GroupsOptions, path: KeyPath, server: Lda
   const { from = 'memberOf', member = 'member', nested = false, name = 'rdn' } = options
   const base = parseBase(options.base, [...path, 'base'])
   const filter = parseFilter(options.filter ?? '(objectClass=*)', [...path, 'filter'])
-  const stray = (['member', 'filter'] as const).find((key) => from !== 'search' && options[key] !== undefined)
-  if (stray !== undefined) throw new OptionError([...path, stray], 'has no effect without from: search')
+  const stray = (['member', 'filter'] as const).find(
+    (key) => from !== 'search' && options[key] !== undefined
+  )
+  if (stray !== undefined)
+    throw new OptionError([...path, stray], 'has no effect without from: search')
   const listsNames = member.toLowerCase() === 'memberuid'
-  if (listsNames && nested) throw new OptionError([...path, 'nested'], 'cannot go with memberUid, which lists only users')
+  if (listsNames && nested)
+    throw new OptionError([...path, 'nested'], 'cannot go with memberUid, which lists only users')
 
   // Whoever may create a group elsewhere in the tree could otherwise give it the name of one that confers roles.
-  const statedIn = (entry: LdapEntry): string[] => valuesOf(entry, 'memberOf').filter((dn) => isUnder(parseDn(dn), base))
+  const statedIn = (entry: LdapEntry): string[] =>
+    valuesOf(entry, 'memberOf').filter((dn) => isUnder(parseDn(dn), base))
 
   async function holding(value: string): Promise<string[]> {
     const query = new AndFilter({ filters: [filter, anyOf(member, [value])] })
-    return (await server.search(options.base, { filter: query, attributes: ['1.1'] })).map(({ dn }) => dn)
+    return (await server.search(options.base, { filter: query, attributes: ['1.1'] })).map(
+      ({ dn }) => dn
+    )
   }
 
   async function parentsOf(group: string): Promise<string[]> {
@@ -48,18 +55,21 @@ export function compileGroups(options: GroupsOptions, path: KeyPath, server: Lda
     attributes: from === 'memberOf' ? ['memberOf'] : [],
     reader() {
       const asked = new Map<string, Promise<string[]>>()
-      const ask = (group: string): Promise<string[]> => asked.get(group) ?? asked.set(group, parentsOf(group)).get(group)!
+      const ask = (group: string): Promise<string[]> =>
+        asked.get(group) ?? asked.set(group, parentsOf(group)).get(group)!
       return async (user, username) => {
         const found = new Set<string>()
-        let level = from === 'memberOf' ? statedIn(user) : await holding(listsNames ? username : user.dn)
+        let level =
+          from === 'memberOf' ? statedIn(user) : await holding(listsNames ? username : user.dn)
         while (level.length > 0) {
           // Following only what is new ends every cycle.
           const fresh = [...new Set(level)].filter((group) => !found.has(group))
           for (const group of fresh) found.add(group)
-          if (found.size > MAX_GROUPS) return new FaultyEntry(username, `it is in over ${MAX_GROUPS} groups`)
+          if (found.size > MAX_GROUPS)
+            return new FaultyEntry(username, `it is in over ${MAX_GROUPS} groups`)
           level = nested ? (await Promise.all(fresh.map(ask))).flat() : []
         }
-        return [...found].map((dn) => name === 'dn' ? dn : parseDn(dn)[0]!.value).sort()
+        return [...found].map((dn) => (name === 'dn' ? dn : parseDn(dn)[0]!.value)).sort()
       }
     }
   }

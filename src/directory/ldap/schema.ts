@@ -1,7 +1,10 @@
 import { Type, type Static } from '@sinclair/typebox'
 import { Flag, OneOf, Pem, Section, Text } from '../../config/types.js'
 
-const Attribute = Type.String({ pattern: '^[A-Za-z][A-Za-z0-9-]*$', expected: 'an attribute name, such as uid' })
+const Attribute = Type.String({
+  pattern: '^[A-Za-z][A-Za-z0-9-]*$',
+  expected: 'an attribute name, such as uid'
+})
 
 const GroupsSchema = Section({
   base: Text,
@@ -12,10 +15,13 @@ const GroupsSchema = Section({
   name: Type.Optional(OneOf('rdn', 'dn'))
 })
 
-const DisabledSchema = Type.Union([
-  OneOf('openldap', '389ds', 'activeDirectory'),
-  Section({ attribute: Attribute, values: Type.Optional(Type.Array(Text, { minItems: 1 })) })
-], { expected: 'openldap, 389ds, activeDirectory, or { attribute: NAME, values: [a, b] }' })
+const DisabledSchema = Type.Union(
+  [
+    OneOf('openldap', '389ds', 'activeDirectory'),
+    Section({ attribute: Attribute, values: Type.Optional(Type.Array(Text, { minItems: 1 })) })
+  ],
+  { expected: 'openldap, 389ds, activeDirectory, or { attribute: NAME, values: [a, b] }' }
+)
 
 export const LdapSchema = Section({
   url: Text,
@@ -25,13 +31,15 @@ export const LdapSchema = Section({
   bind: Type.Optional(Section({ dn: Text, password: Text })),
   base: Text,
   filter: Type.Optional(Text),
-  map: Type.Optional(Section({
-    username: Type.Optional(Attribute),
-    id: Type.Optional(Attribute),
-    displayName: Type.Optional(Attribute),
-    roles: Type.Optional(Attribute),
-    attributes: Type.Optional(Type.Record(Type.String(), Attribute))
-  })),
+  map: Type.Optional(
+    Section({
+      username: Type.Optional(Attribute),
+      id: Type.Optional(Attribute),
+      displayName: Type.Optional(Attribute),
+      roles: Type.Optional(Attribute),
+      attributes: Type.Optional(Type.Record(Type.String(), Attribute))
+    })
+  ),
   groups: Type.Optional(GroupsSchema),
   disabled: Type.Optional(DisabledSchema)
 })

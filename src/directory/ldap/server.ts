@@ -1,5 +1,10 @@
 import { isIP } from 'node:net'
-import { InvalidCredentialsError, SizeLimitExceededError, type Entry as LdapEntry, type SearchOptions } from 'ldapts'
+import {
+  InvalidCredentialsError,
+  SizeLimitExceededError,
+  type Entry as LdapEntry,
+  type SearchOptions
+} from 'ldapts'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { readPem } from '../../config/text-file.js'
 import { isLoopback } from '../../config/urls.js'
@@ -20,7 +25,11 @@ export class LdapServer {
   #sharedSince = 0
   #closed = false
 
-  constructor(options: LdapOptions, path: KeyPath, private readonly context: StoreContext) {
+  constructor(
+    options: LdapOptions,
+    path: KeyPath,
+    private readonly context: StoreContext
+  ) {
     this.#endpoint = endpointOf(options, path, context.timeoutMs)
   }
 
@@ -33,15 +42,17 @@ export class LdapServer {
     }
     const entries: LdapEntry[] = []
     for await (const entry of this.stream(base, options)) {
-      if (entries.push(entry) > MAX_RESULTS) throw new Error(`an LDAP search under ${base} has over ${MAX_RESULTS} results`)
+      if (entries.push(entry) > MAX_RESULTS)
+        throw new Error(`an LDAP search under ${base} has over ${MAX_RESULTS} results`)
     }
     return entries
   }
 
-  async* stream(base: string, options: SearchOptions): AsyncIterable<LdapEntry> {
+  async *stream(base: string, options: SearchOptions): AsyncIterable<LdapEntry> {
     // The shared session goes first, so that its pause after a refused password holds here too.
     await this.probe(base)
-    if (this.#paging.size >= MAX_PAGED_SEARCHES) throw new Error(`${MAX_PAGED_SEARCHES} paged LDAP searches are under way`)
+    if (this.#paging.size >= MAX_PAGED_SEARCHES)
+      throw new Error(`${MAX_PAGED_SEARCHES} paged LDAP searches are under way`)
     const session = new Session(this.#endpoint)
     this.#paging.add(session)
     try {
@@ -66,7 +77,9 @@ export class LdapServer {
     if (this.#closed) throw new Error('the directory is closed')
     const now = this.context.now()
     const failure = this.#shared?.failure
-    const mustPause = failure instanceof InvalidCredentialsError && Math.abs(now - this.#sharedSince) < BIND_RETRY_MS
+    const mustPause =
+      failure instanceof InvalidCredentialsError &&
+      Math.abs(now - this.#sharedSince) < BIND_RETRY_MS
     if (this.#shared === undefined || (failure !== undefined && !mustPause)) {
       this.#shared = new Session(this.#endpoint)
       this.#sharedSince = now
@@ -77,19 +90,28 @@ export class LdapServer {
 
 function endpointOf(options: LdapOptions, path: KeyPath, timeoutMs: number): Endpoint {
   const { startTls = false, allowInsecurePlaintext = false, bind } = options
-  const refuse = (key: string, problem: string): OptionError => new OptionError([...path, key], problem)
+  const refuse = (key: string, problem: string): OptionError =>
+    new OptionError([...path, key], problem)
   if (!/^ldaps?:\/\/[^/?@\s]+\/?$/i.test(options.url) || !URL.canParse(options.url)) {
     throw refuse('url', 'expected ldaps://HOST or ldap://HOST, with a port at most')
   }
   const url = new URL(options.url)
-  if (url.protocol === 'ldaps:' && startTls) throw refuse('startTls', 'is for an ldap: URL. An ldaps: one has TLS from the start')
+  if (url.protocol === 'ldaps:' && startTls)
+    throw refuse('startTls', 'is for an ldap: URL. An ldaps: one has TLS from the start')
   if (url.protocol === 'ldap:' && !startTls) {
-    if (options.ca !== undefined) throw refuse('ca', 'has no effect without an ldaps: URL or startTls: true')
-    if (!isLoopback(url) && !allowInsecurePlaintext) throw refuse('url', 'expected ldaps:, or startTls: true. Plain ldap: is for loopback only')
+    if (options.ca !== undefined)
+      throw refuse('ca', 'has no effect without an ldaps: URL or startTls: true')
+    if (!isLoopback(url) && !allowInsecurePlaintext)
+      throw refuse('url', 'expected ldaps:, or startTls: true. Plain ldap: is for loopback only')
   }
   const host = url.hostname.replace(/^\[|\]$/g, '')
   const ca = options.ca === undefined ? undefined : readPem(options.ca, [...path, 'ca'])
   // With StartTLS, Node would otherwise check the certificate against "localhost".
-  const tls = { host, servername: isIP(host) === 0 ? host : undefined, ca, rejectUnauthorized: true }
+  const tls = {
+    host,
+    servername: isIP(host) === 0 ? host : undefined,
+    ca,
+    rejectUnauthorized: true
+  }
   return { url: options.url, startTls, tls, bind, timeoutMs }
 }

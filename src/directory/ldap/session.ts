@@ -12,7 +12,7 @@ export interface Endpoint {
   readonly url: string
   readonly startTls: boolean
   readonly tls: tls.ConnectionOptions
-  readonly bind: { readonly dn: string, readonly password: string } | undefined
+  readonly bind: { readonly dn: string; readonly password: string } | undefined
   readonly timeoutMs: number
 }
 
@@ -26,24 +26,35 @@ export class Session {
   #failure: Error | undefined
 
   constructor(private readonly endpoint: Endpoint) {
-    const owned = <Connect extends (...given: never[]) => net.Socket>(connect: Connect): Connect => ((...given) => {
-      if (this.#failure !== undefined) throw this.#failure
-      const socket = connect(...given).setKeepAlive(true, KEEP_ALIVE_MS).setNoDelay()
-      // Later than ldapts hears of it, so that an error that explains the end is the one that is kept.
-      this.#sockets.push(socket.once('close', () => setImmediate(() => this.end(new Error('the LDAP connection was closed')))))
-      return socket
-    }) as Connect
+    const owned = <Connect extends (...given: never[]) => net.Socket>(connect: Connect): Connect =>
+      ((...given) => {
+        if (this.#failure !== undefined) throw this.#failure
+        const socket = connect(...given)
+          .setKeepAlive(true, KEEP_ALIVE_MS)
+          .setNoDelay()
+        // Later than ldapts hears of it, so that an error that explains the end is the one that is kept.
+        this.#sockets.push(
+          socket.once('close', () =>
+            setImmediate(() => this.end(new Error('the LDAP connection was closed')))
+          )
+        )
+        return socket
+      }) as Connect
     this.#client = new Client({
       url: endpoint.url,
       tlsOptions: /^ldaps:/i.test(endpoint.url) ? endpoint.tls : undefined,
       createConnection: owned(net.connect),
       createSecureConnection: owned(tls.connect)
     })
-    this.#opened = this.#within(() => this.#open()).catch((error: unknown) => this.end(error as Error))
+    this.#opened = this.#within(() => this.#open()).catch((error: unknown) =>
+      this.end(error as Error)
+    )
   }
 
   /** Why the session has ended, if it has. */
-  get failure(): Error | undefined { return this.#failure }
+  get failure(): Error | undefined {
+    return this.#failure
+  }
 
   async search(base: string, options: SearchOptions): Promise<LdapEntry[]> {
     const deadline = performance.now() + this.endpoint.timeoutMs
@@ -52,7 +63,8 @@ export class Session {
     else await new Promise<void>((resolve) => this.#waiting.push(resolve))
     try {
       // Nobody waits for it any more. Behind a slow server, the queue would otherwise grow without end.
-      if (performance.now() > deadline) throw this.#failure ?? new Error('an LDAP search timed out before its turn')
+      if (performance.now() > deadline)
+        throw this.#failure ?? new Error('an LDAP search timed out before its turn')
       return (await this.#whileBound(() => this.#client.search(base, options))).searchEntries
     } finally {
       const next = this.#waiting.shift()
@@ -62,7 +74,7 @@ export class Session {
   }
 
   /** Paged results (RFC 2696). A server may keep only one such search for each connection. */
-  async* pages(base: string, options: SearchOptions): AsyncIterable<LdapEntry[]> {
+  async *pages(base: string, options: SearchOptions): AsyncIterable<LdapEntry[]> {
     await this.#opened
     const pages = this.#client.searchPaginated(base, { ...options, paged: { pageSize: PAGE_SIZE } })
     for (;;) {

@@ -13,51 +13,90 @@ import { anyOf, isCutShort, parseBase, parseFilter, valuesOf } from './syntax.js
 /** Users in an LDAP server, which is only ever read. */
 export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreContext): Store {
   const { base } = options
-  const { username: nameAttribute = 'uid', displayName = 'cn', id, roles, attributes = {} } = options.map ?? {}
+  const {
+    username: nameAttribute = 'uid',
+    displayName = 'cn',
+    id,
+    roles,
+    attributes = {}
+  } = options.map ?? {}
   parseBase(base, [...path, 'base'])
   const isUser = parseFilter(options.filter ?? '(objectClass=person)', [...path, 'filter'])
   const disabled = compileDisabled(options.disabled)
   const server = new LdapServer(options, path, context)
   const groups = options.groups && compileGroups(options.groups, [...path, 'groups'], server)
-  const wanted = [nameAttribute, displayName, id, roles, Object.values(attributes), disabled.attributes, groups?.attributes]
-    .flatMap((names) => names ?? [])
-  const usersWith = (...filters: Filter[]): Filter => new AndFilter({ filters: [isUser, ...filters] })
+  const wanted = [
+    nameAttribute,
+    displayName,
+    id,
+    roles,
+    Object.values(attributes),
+    disabled.attributes,
+    groups?.attributes
+  ].flatMap((names) => names ?? [])
+  const usersWith = (...filters: Filter[]): Filter =>
+    new AndFilter({ filters: [isUser, ...filters] })
 
-  async function toEntries(found: LdapEntry, groupsOf: ReturnType<Groups['reader']> | undefined): Promise<(Entry | FaultyEntry)[]> {
+  async function toEntries(
+    found: LdapEntry,
+    groupsOf: ReturnType<Groups['reader']> | undefined
+  ): Promise<(Entry | FaultyEntry)[]> {
     const names = valuesOf(found, nameAttribute)
     const [username] = names
-    if (username === undefined) throw new Error(`${found.dn} came without ${nameAttribute}. Check map.username, and what the bind DN may read`)
+    if (username === undefined)
+      throw new Error(
+        `${found.dn} came without ${nameAttribute}. Check map.username, and what the bind DN may read`
+      )
     // Disabled under one name in another layer, the user could otherwise log in under the other.
-    if (names.length > 1) return names.map((name) => new FaultyEntry(name, `${found.dn} has several values of ${nameAttribute}`))
-    if (isCutShort(found)) return [new FaultyEntry(username, `the server sent only a part of an attribute of ${found.dn}`)]
+    if (names.length > 1)
+      return names.map(
+        (name) => new FaultyEntry(name, `${found.dn} has several values of ${nameAttribute}`)
+      )
+    if (isCutShort(found))
+      return [
+        new FaultyEntry(username, `the server sent only a part of an attribute of ${found.dn}`)
+      ]
     const memberships = await groupsOf?.(found, username)
     if (memberships instanceof FaultyEntry) return [memberships]
-    return [{
-      username,
-      id: id && valuesOf(found, id)[0],
-      displayName: valuesOf(found, displayName)[0],
-      roles: roles === undefined ? undefined : valuesOf(found, roles),
-      groups: memberships,
-      attributes: Object.fromEntries(Object.entries(attributes).flatMap(([key, attribute]) => {
-        const values = valuesOf(found, attribute)
-        return values.length === 0 ? [] : [[key, values.length === 1 ? values[0] : values]]
-      })),
-      enabled: !disabled.isDisabled(found)
-    }]
+    return [
+      {
+        username,
+        id: id && valuesOf(found, id)[0],
+        displayName: valuesOf(found, displayName)[0],
+        roles: roles === undefined ? undefined : valuesOf(found, roles),
+        groups: memberships,
+        attributes: Object.fromEntries(
+          Object.entries(attributes).flatMap(([key, attribute]) => {
+            const values = valuesOf(found, attribute)
+            return values.length === 0 ? [] : [[key, values.length === 1 ? values[0] : values]]
+          })
+        ),
+        enabled: !disabled.isDisabled(found)
+      }
+    ]
   }
 
   return {
     async read(usernames) {
       const filter = usersWith(anyOf(nameAttribute, usernames))
-      const found = await server.search(base, { filter, attributes: [...new Set(wanted)], explicitBufferAttributes: ['objectGUID'] })
+      const found = await server.search(base, {
+        filter,
+        attributes: [...new Set(wanted)],
+        explicitBufferAttributes: ['objectGUID']
+      })
       const groupsOf = groups?.reader()
       return (await Promise.all(found.map((entry) => toEntries(entry, groupsOf)))).flat()
     },
 
     // Servers need not sort, and their paging cookies die with the connection. So a later page streams past the earlier names.
-    async* names({ status, q, after, skip }) {
-      const contains = [nameAttribute, displayName].map((attribute) => new SubstringFilter({ attribute, any: [q] }))
-      const filter = usersWith(...status === 'disabled' ? [disabled.filter] : [], ...q === '' ? [] : [new OrFilter({ filters: contains })])
+    async *names({ status, q, after, skip }) {
+      const contains = [nameAttribute, displayName].map(
+        (attribute) => new SubstringFilter({ attribute, any: [q] })
+      )
+      const filter = usersWith(
+        ...(status === 'disabled' ? [disabled.filter] : []),
+        ...(q === '' ? [] : [new OrFilter({ filters: contains })])
+      )
       let awaited = after && foldName(after)
       for await (const entry of server.stream(base, { filter, attributes: [nameAttribute] })) {
         const [name] = valuesOf(entry, nameAttribute)

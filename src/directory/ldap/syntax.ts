@@ -1,4 +1,10 @@
-import { EqualityFilter, FilterParser, OrFilter, type Entry as LdapEntry, type Filter } from 'ldapts'
+import {
+  EqualityFilter,
+  FilterParser,
+  OrFilter,
+  type Entry as LdapEntry,
+  type Filter
+} from 'ldapts'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { foldName } from '../../identity/names.js'
 
@@ -8,7 +14,8 @@ export function anyOf(attribute: string, values: readonly string[]): Filter {
 }
 
 export function parseFilter(text: string, path: KeyPath): Filter {
-  if (/\{\{|\{0\}|\{user|%[su]\b/i.test(text)) throw new OptionError(path, 'takes no placeholder: the test for the name is added to it')
+  if (/\{\{|\{0\}|\{user|%[su]\b/i.test(text))
+    throw new OptionError(path, 'takes no placeholder: the test for the name is added to it')
   try {
     // ldapts overlooks a missing bracket, and takes each escaped byte for a character.
     if (text.split('(').length !== text.split(')').length) throw new Error('unbalanced')
@@ -22,8 +29,14 @@ export function parseFilter(text: string, path: KeyPath): Filter {
 export function valuesOf(entry: LdapEntry, attribute: string): string[] {
   const wanted = attribute.toLowerCase()
   return Object.entries(entry)
-    .flatMap(([name, values]) => name.toLowerCase() === wanted ? [values].flat() : [])
-    .map((value) => typeof value === 'string' ? value : wanted === 'objectguid' ? formatGuid(value) : value.toString('hex'))
+    .flatMap(([name, values]) => (name.toLowerCase() === wanted ? [values].flat() : []))
+    .map((value) =>
+      typeof value === 'string'
+        ? value
+        : wanted === 'objectguid'
+          ? formatGuid(value)
+          : value.toString('hex')
+    )
 }
 
 /** Active Directory sends a very long list in parts, as `memberOf;range=0-1499`. */
@@ -34,18 +47,33 @@ export function isCutShort(entry: LdapEntry): boolean {
 /** As Windows shows it: the first three fields are little-endian. */
 function formatGuid(bytes: Buffer): string {
   const field = (from: number, to: number): Buffer => Buffer.from(bytes.subarray(from, to))
-  return [field(0, 4).reverse(), field(4, 6).reverse(), field(6, 8).reverse(), field(8, 10), field(10, 16)]
-    .map((part) => part.toString('hex')).join('-')
+  return [
+    field(0, 4).reverse(),
+    field(4, 6).reverse(),
+    field(6, 8).reverse(),
+    field(8, 10),
+    field(10, 16)
+  ]
+    .map((part) => part.toString('hex'))
+    .join('-')
 }
 
-interface Rdn { readonly type: string, readonly value: string }
+interface Rdn {
+  readonly type: string
+  readonly value: string
+}
 
 /** RFC 4514. Only a comma that is not escaped ends a part. */
 export function parseDn(dn: string): Rdn[] {
   return (dn.match(/(?:\\.|[^\\,])+/gs) ?? []).map((part) => {
     const equals = part.indexOf('=')
-    const value = part.slice(equals + 1).replace(/^ +|(?<![\\ ]) +$/g, '')
-      .replace(/(?:\\[\da-f]{2})+|\\(.)/gis, (escaped, character?: string) => character ?? decodeHex(escaped))
+    const value = part
+      .slice(equals + 1)
+      .replace(/^ +|(?<![\\ ]) +$/g, '')
+      .replace(
+        /(?:\\[\da-f]{2})+|\\(.)/gis,
+        (escaped, character?: string) => character ?? decodeHex(escaped)
+      )
     return { type: part.slice(0, Math.max(0, equals)).trim().toLowerCase(), value }
   })
 }
@@ -55,12 +83,20 @@ function decodeHex(escaped: string): string {
 }
 
 export function isUnder(dn: readonly Rdn[], base: readonly Rdn[]): boolean {
-  return dn.length >= base.length && dn.slice(dn.length - base.length)
-    .every(({ type, value }, index) => type === base[index]!.type && foldName(value) === foldName(base[index]!.value))
+  return (
+    dn.length >= base.length &&
+    dn
+      .slice(dn.length - base.length)
+      .every(
+        ({ type, value }, index) =>
+          type === base[index]!.type && foldName(value) === foldName(base[index]!.value)
+      )
+  )
 }
 
 export function parseBase(text: string, path: KeyPath): Rdn[] {
   const base = parseDn(text)
-  if (base.length === 0 || base.some(({ type }) => type === '')) throw new OptionError(path, 'expected a DN, such as ou=people,dc=example,dc=edu')
+  if (base.length === 0 || base.some(({ type }) => type === ''))
+    throw new OptionError(path, 'expected a DN, such as ou=people,dc=example,dc=edu')
   return base
 }

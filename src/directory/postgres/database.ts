@@ -24,9 +24,14 @@ export class Database implements Queryable {
   readonly #sockets = new Set<Socket>()
   #closing: Promise<void> | undefined
 
-  constructor(url: string, path: KeyPath, { timeoutMs, maxConnections = DEFAULT_CONNECTIONS, readOnly = false }: Settings) {
+  constructor(
+    url: string,
+    path: KeyPath,
+    { timeoutMs, maxConnections = DEFAULT_CONNECTIONS, readOnly = false }: Settings
+  ) {
     const { searchParams } = checkUrl(url, path)
-    if (readOnly && searchParams.has('options')) throw new OptionError(path, 'may not set options beside a query, which they keep read-only')
+    if (readOnly && searchParams.has('options'))
+      throw new OptionError(path, 'may not set options beside a query, which they keep read-only')
     this.#config = {
       connectionString: url,
       fallback_application_name: 'switch-once',
@@ -72,12 +77,17 @@ export class Database implements Queryable {
   }
 
   close(): Promise<void> {
-    return this.#closing ??= this.#close()
+    return (this.#closing ??= this.#close())
   }
 
   async #close(): Promise<void> {
     let timer: NodeJS.Timeout | undefined
-    await Promise.race([this.#pool.end(), new Promise((resolve) => { timer = setTimeout(resolve, GOODBYE_MS) })])
+    await Promise.race([
+      this.#pool.end(),
+      new Promise((resolve) => {
+        timer = setTimeout(resolve, GOODBYE_MS)
+      })
+    ])
     clearTimeout(timer)
     for (const socket of this.#sockets) socket.destroy()
   }
@@ -86,7 +96,10 @@ export class Database implements Queryable {
 /** No message quotes the URL, which may hold a password. */
 function checkUrl(text: string, path: KeyPath): URL {
   if (!/^postgres(ql)?:\/\//.test(text) || !URL.canParse(text)) {
-    throw new OptionError(path, 'expected postgres://USER:PASSWORD@HOST/DATABASE, with any special character percent-encoded')
+    throw new OptionError(
+      path,
+      'expected postgres://USER:PASSWORD@HOST/DATABASE, with any special character percent-encoded'
+    )
   }
   const url = new URL(text)
   let client: pg.Client
@@ -99,7 +112,10 @@ function checkUrl(text: string, path: KeyPath): URL {
   const { host, ssl } = client
   const isLocal = host.startsWith('/') || isLoopback({ hostname: host === '::1' ? '[::1]' : host })
   if (!isLocal && !ssl && url.searchParams.get('sslmode') !== 'disable') {
-    throw new OptionError(path, 'needs ?sslmode=verify-full for a server that is not on loopback, or ?sslmode=disable to do without TLS')
+    throw new OptionError(
+      path,
+      'needs ?sslmode=verify-full for a server that is not on loopback, or ?sslmode=disable to do without TLS'
+    )
   }
   return url
 }

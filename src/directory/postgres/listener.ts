@@ -18,7 +18,11 @@ export class ChangeListener {
   #confirmedAt = -Infinity
   #isLost = false
 
-  constructor(private readonly database: Database, private readonly changed: () => void, private readonly context: Context) {
+  constructor(
+    private readonly database: Database,
+    private readonly changed: () => void,
+    private readonly context: Context
+  ) {
     void this.#keepListening()
   }
 
@@ -35,7 +39,11 @@ export class ChangeListener {
     const { signal } = this.#closing
     while (!signal.aborted) {
       await this.#listen(signal).catch((error: unknown) => {
-        if (!this.#isLost && !signal.aborted) this.context.log.warn({ err: error }, 'cannot listen to the users database, so look-ups are not cached')
+        if (!this.#isLost && !signal.aborted)
+          this.context.log.warn(
+            { err: error },
+            'cannot listen to the users database, so look-ups are not cached'
+          )
         this.#isLost = true
       })
       this.#hangUp()
@@ -44,8 +52,10 @@ export class ChangeListener {
   }
 
   async #listen(signal: AbortSignal): Promise<never> {
-    const client = this.#client = this.database.newClient()
-    client.on('notification', this.changed).on('error', () => { if (this.#client === client) this.#hangUp() })
+    const client = (this.#client = this.database.newClient())
+    client.on('notification', this.changed).on('error', () => {
+      if (this.#client === client) this.#hangUp()
+    })
     await client.connect()
     await client.query(`LISTEN ${CHANNEL}`)
     // Whatever was read while nobody listened may be out of date.

@@ -38,14 +38,16 @@ const STEPS = [
 const VERSION = STEPS.length
 
 /** Brings the schema up to this release's version, all or nothing. Two at once take turns. */
-export function migrate(database: Database): Promise<{ from: number, to: number }> {
+export function migrate(database: Database): Promise<{ from: number; to: number }> {
   return database.transaction(async (client) => {
     await client.query("SELECT pg_advisory_xact_lock(hashtext('switch_once migrate'))")
     const { rows } = await client.query<{ server_encoding: string }>('SHOW server_encoding')
-    if (rows[0]?.server_encoding !== 'UTF8') throw new InputError('The database must have the encoding UTF8, so that it can hold any name')
+    if (rows[0]?.server_encoding !== 'UTF8')
+      throw new InputError('The database must have the encoding UTF8, so that it can hold any name')
     const from = await versionOf(client)
     for (const step of STEPS.slice(from)) await client.query(step)
-    if (from < VERSION) await client.query('UPDATE switch_once.schema_version SET version = $1', [VERSION])
+    if (from < VERSION)
+      await client.query('UPDATE switch_once.schema_version SET version = $1', [VERSION])
     return { from, to: VERSION }
   })
 }
@@ -53,15 +55,24 @@ export function migrate(database: Database): Promise<{ from: number, to: number 
 export async function assertCurrent(client: Queryable): Promise<void> {
   const version = await versionOf(client)
   if (version === VERSION) return
-  const found = version === 0 ? 'has no switch_once schema' : `has version ${version} of the switch_once schema, and this release needs ${VERSION}`
+  const found =
+    version === 0
+      ? 'has no switch_once schema'
+      : `has version ${version} of the switch_once schema, and this release needs ${VERSION}`
   throw new InputError(`The database ${found}. Run: switch-once database migrate`)
 }
 
 /** Refuses a newer version: it may have ways to shut a user out that this release would not see. */
 async function versionOf(client: Queryable): Promise<number> {
-  const table = await client.query("SELECT FROM pg_catalog.pg_tables WHERE schemaname = 'switch_once' AND tablename = 'schema_version'")
+  const table = await client.query(
+    "SELECT FROM pg_catalog.pg_tables WHERE schemaname = 'switch_once' AND tablename = 'schema_version'"
+  )
   if (table.rows.length === 0) return 0
-  const version = (await client.query<{ version: number }>('SELECT version FROM switch_once.schema_version')).rows[0]?.version ?? 0
+  const version =
+    (await client.query<{ version: number }>('SELECT version FROM switch_once.schema_version'))
+      .rows[0]?.version ?? 0
   if (version <= VERSION) return version
-  throw new InputError(`The database has version ${version} of the switch_once schema, and this release knows only up to ${VERSION}. Upgrade fastify-switch-once`)
+  throw new InputError(
+    `The database has version ${version} of the switch_once schema, and this release knows only up to ${VERSION}. Upgrade fastify-switch-once`
+  )
 }

@@ -18,8 +18,15 @@ export function queryStore(database: Database, query: string): Store {
 
   async function read(usernames: readonly string[]): Promise<ReturnType<typeof toEntry>[]> {
     // Under some collations, lower() changes only ASCII letters.
-    return (await database.query(select, [[...usernames, ...usernames.map(foldName)]])).rows.map(toEntry)
+    return (await database.query(select, [[...usernames, ...usernames.map(foldName)]])).rows.map(
+      toEntry
+    )
   }
 
-  return { read, names: (scan) => namesIn(database, source, scan), ready: () => read([]), close: () => database.close() }
+  return {
+    read,
+    names: (scan) => namesIn(database, source, scan),
+    ready: () => read([]),
+    close: () => database.close()
+  }
 }

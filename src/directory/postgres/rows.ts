@@ -15,22 +15,33 @@ export interface Source {
   readonly displayName: string
 }
 
-export function toEntry({ display_name: displayName, ...row }: Record<string, unknown>): Entry | FaultyEntry {
+export function toEntry({
+  display_name: displayName,
+  ...row
+}: Record<string, unknown>): Entry | FaultyEntry {
   if (typeof row.username !== 'string') throw new Error('the column username must be text')
   return readRecord(row.username, { displayName, ...row })
 }
 
 /** Keyset paging, so that a late page costs what the first does. */
-export async function* namesIn(database: Queryable, source: Source, scan: Scan): AsyncIterable<string> {
+export async function* namesIn(
+  database: Queryable,
+  source: Source,
+  scan: Scan
+): AsyncIterable<string> {
   const { from, key, keyOfName, displayName } = source
   const { status, q } = scan
   const conditions = [`${key} > ${keyOfName}`]
-  if (status !== 'any') conditions.push(status === 'enabled' ? 'u.enabled IS NOT FALSE' : 'NOT u.enabled')
+  if (status !== 'any')
+    conditions.push(status === 'enabled' ? 'u.enabled IS NOT FALSE' : 'NOT u.enabled')
   if (q !== '') conditions.push(`(strpos(${key}, $3) > 0 OR strpos(lower(${displayName}), $3) > 0)`)
   const text = `SELECT u.username, ${key} AS key FROM ${from} WHERE ${conditions.join(' AND ')} ORDER BY 2 OFFSET $2 LIMIT ${NAMES_PER_QUERY}`
   let start = [scan.after ?? '', scan.skip]
   for (;;) {
-    const { rows } = await database.query<{ username: string, key: string }>(text, q === '' ? start : [...start, q])
+    const { rows } = await database.query<{ username: string; key: string }>(
+      text,
+      q === '' ? start : [...start, q]
+    )
     for (const { username } of rows) yield username
     if (rows.length < NAMES_PER_QUERY) return
     start = [rows.at(-1)!.key, 0]

@@ -6,7 +6,12 @@ import { ChangeListener } from './listener.js'
 import { assertCurrent } from './migrations.js'
 import { namesIn, toEntry, type Source } from './rows.js'
 
-const TABLE: Source = { from: 'switch_once.users u', key: 'u.name_key', keyOfName: '$1', displayName: 'u.display_name' }
+const TABLE: Source = {
+  from: 'switch_once.users u',
+  key: 'u.name_key',
+  keyOfName: '$1',
+  displayName: 'u.display_name'
+}
 const SELECT = `SELECT username, id, display_name, roles, groups, attributes, enabled, overlay FROM ${TABLE.from} WHERE name_key = ANY ($1)`
 
 /** Users in our own schema. */
@@ -18,10 +23,14 @@ export function tableStore(database: Database, context: StoreContext): Store {
   /** The version is checked again after every change, and each time while changes might go unheard. */
   async function usable(): Promise<void> {
     if (closed) throw new Error('the directory is closed')
-    listener ??= new ChangeListener(database, () => {
-      checked = undefined
-      context.changed()
-    }, context)
+    listener ??= new ChangeListener(
+      database,
+      () => {
+        checked = undefined
+        context.changed()
+      },
+      context
+    )
     if (!listener.isWatching(context.now())) checked = undefined
     await (checked ??= assertCurrent(database)).catch((error: unknown) => {
       checked = undefined
@@ -36,7 +45,7 @@ export function tableStore(database: Database, context: StoreContext): Store {
 
   return {
     read,
-    async* names(scan) {
+    async *names(scan) {
       await usable()
       yield* namesIn(database, TABLE, { ...scan, after: foldName(scan.after ?? '') })
     },
@@ -46,15 +55,20 @@ export function tableStore(database: Database, context: StoreContext): Store {
       try {
         await database.transaction(async (client) => {
           // A holder that hangs must not keep others from disabling this user.
-          await client.query(`SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(2 * context.timeoutMs)}`)
+          await client.query(
+            `SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(2 * context.timeoutMs)}`
+          )
           // A lock on the name too, since there may be no row to lock yet.
-          await client.query("SELECT pg_advisory_xact_lock(hashtext('switch_once users'), hashtext($1))", [key])
+          await client.query(
+            "SELECT pg_advisory_xact_lock(hashtext('switch_once users'), hashtext($1))",
+            [key]
+          )
           const [before] = (await client.query(`${SELECT} FOR UPDATE`, [[key]])).rows.map(toEntry)
           if (before instanceof FaultyEntry) throw before
           // Written first, so that a lack of privilege shows before anything is on record.
           await client.query('SAVEPOINT unapproved')
           await upsert(client, [{ username, overlay: true, ...change }], changedColumns(change))
-          if (!await approve(before)) await client.query('ROLLBACK TO unapproved')
+          if (!(await approve(before))) await client.query('ROLLBACK TO unapproved')
         })
       } finally {
         // Our own notification would come too late for the caller's next request.
@@ -76,14 +90,26 @@ const COLUMNS = 'name_key, username, id, display_name, roles, groups, attributes
 
 /** No other column is written back: a large number in `attributes` would return rounded. */
 function changedColumns(change: Change): string {
-  const changed = (column: string): boolean => column === 'name_key' || (column === 'display_name' ? 'displayName' : column) in change
-  return COLUMNS.split(', ').filter(changed).map((column) => `${column} = excluded.${column}`).join(', ')
+  const changed = (column: string): boolean =>
+    column === 'name_key' || (column === 'display_name' ? 'displayName' : column) in change
+  return COLUMNS.split(', ')
+    .filter(changed)
+    .map((column) => `${column} = excluded.${column}`)
+    .join(', ')
 }
 
 /** Adds rows, and returns how many are now disabled. Where there is an `old` row, `assignments` is the SQL that updates it. */
-export async function upsert(client: Queryable, entries: readonly Entry[], assignments: string): Promise<number> {
-  const records = entries.map((entry) =>
-    ({ ...DEFAULTS, ...entry, name_key: foldName(entry.username), display_name: entry.displayName }))
+export async function upsert(
+  client: Queryable,
+  entries: readonly Entry[],
+  assignments: string
+): Promise<number> {
+  const records = entries.map((entry) => ({
+    ...DEFAULTS,
+    ...entry,
+    name_key: foldName(entry.username),
+    display_name: entry.displayName
+  }))
   const { rows } = await client.query<{ enabled: boolean }>(
     `INSERT INTO switch_once.users AS old (${COLUMNS})
      SELECT ${COLUMNS} FROM jsonb_populate_recordset(NULL::switch_once.users, $1)

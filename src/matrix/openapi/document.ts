@@ -27,7 +27,9 @@ export async function readOpenApi(file: string): Promise<OpenApi> {
   const root = readDocument(file)
   const version = /^3\.[01](?=\.|$)/.exec(String(root.openapi))?.[0]
   if (version === undefined) {
-    throw new InputError(`${file}: ${'swagger' in root ? 'is Swagger 2.0. Convert it to OpenAPI 3' : 'expected an OpenAPI 3.0 or 3.1 document'}`)
+    throw new InputError(
+      `${file}: ${'swagger' in root ? 'is Swagger 2.0. Convert it to OpenAPI 3' : 'expected an OpenAPI 3.0 or 3.1 document'}`
+    )
   }
   if (!isObject(root.paths)) throw new InputError(`${file}: has no paths`)
 
@@ -46,11 +48,17 @@ export async function readOpenApi(file: string): Promise<OpenApi> {
     }
   }
   // The parser refuses a patch version that it has not heard of, and `info` is of no use here.
-  const api = { ...withFullRefs(root, pathToFileURL(file).href, true), openapi: `${version}.0`, info: {} } as never
+  const api = {
+    ...withFullRefs(root, pathToFileURL(file).href, true),
+    openapi: `${version}.0`,
+    info: {}
+  } as never
   const options = { resolve: { file: false, http: false, local } }
-  const refs = await new SwaggerParser().resolve('openapi', api, options).catch((error: unknown) => {
-    throw new InputError(`${file}: ${messageOf(error)}`)
-  })
+  const refs = await new SwaggerParser()
+    .resolve('openapi', api, options)
+    .catch((error: unknown) => {
+      throw new InputError(`${file}: ${messageOf(error)}`)
+    })
 
   const warnings = new Set<string>()
   function follow(value: unknown, hops = 0): JsonObject {
@@ -59,7 +67,8 @@ export async function readOpenApi(file: string): Promise<OpenApi> {
     if (typeof $ref !== 'string') return value
     const cause = unread.get($ref.replace(/#.*/, ''))
     try {
-      if (cause === undefined && hops < MAX_HOPS) return { ...follow(refs.get($ref), hops + 1), ...beside }
+      if (cause === undefined && hops < MAX_HOPS)
+        return { ...follow(refs.get($ref), hops + 1), ...beside }
     } catch {
       // The parser's message says no more than the warning does.
     }
@@ -70,8 +79,10 @@ export async function readOpenApi(file: string): Promise<OpenApi> {
 }
 
 function readReferred(url: URL): JsonObject {
-  if (url.protocol !== 'file:' || url.host !== '') throw new InputError('remote documents are never fetched')
-  if (!/\.(ya?ml|json)$/i.test(url.pathname)) throw new InputError('only .yaml, .yml and .json files are read')
+  if (url.protocol !== 'file:' || url.host !== '')
+    throw new InputError('remote documents are never fetched')
+  if (!/\.(ya?ml|json)$/i.test(url.pathname))
+    throw new InputError('only .yaml, .yml and .json files are read')
   return readDocument(relative('.', fileURLToPath(url)))
 }
 
@@ -84,13 +95,21 @@ function readDocument(file: string): JsonObject {
 
 function parseYaml(text: string, file: string): unknown {
   const lineCounter = new LineCounter()
-  const document = parseDocument(text, { merge: true, uniqueKeys: false, prettyErrors: false, logLevel: 'error', lineCounter })
+  const document = parseDocument(text, {
+    merge: true,
+    uniqueKeys: false,
+    prettyErrors: false,
+    logLevel: 'error',
+    lineCounter
+  })
   const [flaw] = document.errors
-  if (flaw !== undefined) throw new InputError(`${file}:${lineCounter.linePos(flaw.pos[0]).line}: ${flaw.message}`)
+  if (flaw !== undefined)
+    throw new InputError(`${file}:${lineCounter.linePos(flaw.pos[0]).line}: ${flaw.message}`)
   // An example such as 007, or an id of 19 digits, must keep its spelling.
   visit(document, {
     Scalar(_key, node) {
-      if (typeof node.value === 'number' && String(node.value) !== node.source) node.value = node.source
+      if (typeof node.value === 'number' && String(node.value) !== node.source)
+        node.value = node.source
     }
   })
   try {
@@ -108,7 +127,8 @@ function withFullRefs(document: JsonObject, base: string, isRoot: boolean): Json
     if (typeof $ref === 'string' && !(isRoot && $ref.startsWith('#')) && URL.canParse($ref, base)) {
       object.$ref = new URL($ref, base).href
     }
-    for (const value of Object.values(object)) if (typeof value === 'object' && value !== null) objects.add(value as JsonObject)
+    for (const value of Object.values(object))
+      if (typeof value === 'object' && value !== null) objects.add(value as JsonObject)
   }
   return document
 }

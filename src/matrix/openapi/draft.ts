@@ -18,12 +18,17 @@ interface Draft {
 export async function draftFrom(file: string, users: readonly string[]): Promise<Draft> {
   const api = await readOpenApi(file)
   const operations = operationsOf(api)
-  if (operations.length === 0) throw new InputError([`${file}: has no operations`, ...api.warnings].join('. '))
+  if (operations.length === 0)
+    throw new InputError([`${file}: has no operations`, ...api.warnings].join('. '))
   const defaults = new Map<string, string>()
-  const guess: Guess = (name, value) => addDefault(defaults, name, oneLine(value).replaceAll('${', () => '$${') || '1')
+  const guess: Guess = (name, value) =>
+    addDefault(defaults, name, oneLine(value).replaceAll('${', () => '$${') || '1')
   const requests = operations.map((operation) => entryFor(operation, api, guess))
 
-  const document = new Document({ users, ...(defaults.size > 0 && { defaults }), requests }, { aliasDuplicateObjects: false })
+  const document = new Document(
+    { users, ...(defaults.size > 0 && { defaults }), requests },
+    { aliasDuplicateObjects: false }
+  )
   const comments = new Map([
     ['users', ' Directory usernames, and (anonymous) for a column with no credential.'],
     ['defaults', ' Guesses, where the document has no example. Put in values that exist.'],
@@ -32,22 +37,25 @@ export async function draftFrom(file: string, users: readonly string[]): Promise
   for (const { key } of (document.contents as YAMLMap).items) {
     if (isScalar(key)) key.commentBefore = comments.get(String(key.value))
   }
-  (document.get('users') as YAMLSeq).flow = true
+  ;(document.get('users') as YAMLSeq).flow = true
   for (const [index, node] of (document.get('requests') as YAMLSeq<YAMLMap>).items.entries()) {
     const { summary, operationId } = operations[index]!.operation
     const title = summary ?? operationId
-    if (typeof title === 'string' && oneLine(title) !== '') node.commentBefore = ` ${oneLine(title).slice(0, 120).trimEnd()}`
+    if (typeof title === 'string' && oneLine(title) !== '')
+      node.commentBefore = ` ${oneLine(title).slice(0, 120).trimEnd()}`
   }
   const text = document.toString({ lineWidth: 0, flowCollectionPadding: false })
   return { text, requests: requests.length, guesses: defaults.size, warnings: [...api.warnings] }
 }
 
 function operationsOf({ root, follow }: OpenApi): Operation[] {
-  return Object.entries(follow(root.paths)).filter(([path]) => path.startsWith('/')).flatMap(([path, given]) => {
-    const item = follow(given)
-    const methods = Object.keys(item).filter((key) => METHODS.has(key))
-    return methods.map((method) => ({ method, path, item, operation: follow(item[method]) }))
-  })
+  return Object.entries(follow(root.paths))
+    .filter(([path]) => path.startsWith('/'))
+    .flatMap(([path, given]) => {
+      const item = follow(given)
+      const methods = Object.keys(item).filter((key) => METHODS.has(key))
+      return methods.map((method) => ({ method, path, item, operation: follow(item[method]) }))
+    })
 }
 
 /** Parameters of one name share a variable, unless their guesses differ. */

@@ -24,45 +24,72 @@ export function exampleOf(holder: JsonObject, follow: Follow): unknown {
   const [named] = isObject(holder.examples) ? Object.values(holder.examples) : []
   const value = holder.example ?? follow(named).value ?? offeredBy(follow(holder.schema))
   // JSON.parse has already rounded so large an id.
-  return (Number.isInteger(value) && !Number.isSafeInteger(value)) || !isSmall(value) ? undefined : value
+  return (Number.isInteger(value) && !Number.isSafeInteger(value)) || !isSmall(value)
+    ? undefined
+    : value
 }
 
 /** The least that a schema would accept: its required properties, with examples where it has them. */
 export function sampleOf(rootSchema: unknown, follow: Follow): unknown {
   let values = 0
   function sample(given: unknown, parents: readonly unknown[]): unknown {
-    const identity = isObject(given) ? given.$ref ?? given : given
-    if (++values > MAX_VALUES || parents.length > MAX_DEPTH || parents.includes(identity)) return undefined
+    const identity = isObject(given) ? (given.$ref ?? given) : given
+    if (++values > MAX_VALUES || parents.length > MAX_DEPTH || parents.includes(identity))
+      return undefined
     const schema = follow(given)
     const offered = offeredBy(schema)
     if (offered !== undefined && isSmall(offered)) return offered
     const child = (value: unknown): unknown => sample(value, [...parents, identity])
-    const choice = listOf(schema.oneOf ?? schema.anyOf).filter((option) => follow(option).type !== 'null').slice(0, 1)
-    const parts = [...listOf(schema.allOf), ...choice].map(child).filter((part) => part !== undefined)
+    const choice = listOf(schema.oneOf ?? schema.anyOf)
+      .filter((option) => follow(option).type !== 'null')
+      .slice(0, 1)
+    const parts = [...listOf(schema.allOf), ...choice]
+      .map(child)
+      .filter((part) => part !== undefined)
     const type = [schema.type].flat().find((name) => name !== 'null')
     if (type === 'array') return [child(schema.items ?? {})].filter((item) => item !== undefined)
-    if (type !== 'object' && schema.properties === undefined && !parts.some(isObject)) return parts[0] ?? scalarOf(type, schema)
-    const required = Object.entries(isObject(schema.properties) ? schema.properties : {})
-      .filter(([name, property]) => listOf(schema.required).includes(name) && follow(property).readOnly !== true)
-    const own = required.map(([name, property]) => [name, child(property)] as const).filter(([, value]) => value !== undefined)
-    return Object.fromEntries([...parts.filter(isObject).flatMap((part) => Object.entries(part)), ...own])
+    if (type !== 'object' && schema.properties === undefined && !parts.some(isObject))
+      return parts[0] ?? scalarOf(type, schema)
+    const required = Object.entries(isObject(schema.properties) ? schema.properties : {}).filter(
+      ([name, property]) =>
+        listOf(schema.required).includes(name) && follow(property).readOnly !== true
+    )
+    const own = required
+      .map(([name, property]) => [name, child(property)] as const)
+      .filter(([, value]) => value !== undefined)
+    return Object.fromEntries([
+      ...parts.filter(isObject).flatMap((part) => Object.entries(part)),
+      ...own
+    ])
   }
   return sample(rootSchema ?? {}, [])
 }
 
 function offeredBy(schema: JsonObject): unknown {
-  return schema.example ?? listOf(schema.examples)[0] ?? schema.const ?? schema.default ?? listOf(schema.enum)[0] ?? undefined
+  return (
+    schema.example ??
+    listOf(schema.examples)[0] ??
+    schema.const ??
+    schema.default ??
+    listOf(schema.enum)[0] ??
+    undefined
+  )
 }
 
 function scalarOf(type: unknown, { format, minimum }: JsonObject): unknown {
   if (type === 'boolean') return true
-  if (type === 'integer' || type === 'number') return typeof minimum === 'number' ? Math.max(1, minimum) : 1
+  if (type === 'integer' || type === 'number')
+    return typeof minimum === 'number' ? Math.max(1, minimum) : 1
   return BY_FORMAT.get(String(format)) ?? '1'
 }
 
 function isSmall(root: unknown): boolean {
   let values = 0
-  const fits = (value: unknown, depth: number): boolean => ++values <= MAX_VALUES && depth <= MAX_DEPTH
-    && (typeof value !== 'object' || value === null || Object.values(value).every((item) => fits(item, depth + 1)))
+  const fits = (value: unknown, depth: number): boolean =>
+    ++values <= MAX_VALUES &&
+    depth <= MAX_DEPTH &&
+    (typeof value !== 'object' ||
+      value === null ||
+      Object.values(value).every((item) => fits(item, depth + 1)))
   return fits(root, 0)
 }

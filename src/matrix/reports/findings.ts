@@ -25,9 +25,17 @@ export interface Finding {
   readonly users: Set<string>
 }
 
-export interface Section { readonly verdict: Verdict, readonly title: string, readonly findings: readonly Finding[] }
+export interface Section {
+  readonly verdict: Verdict
+  readonly title: string
+  readonly findings: readonly Finding[]
+}
 
-const TITLES = [['unexpected-access', 'Unexpected access'], ['unexpected-denial', 'Unexpected denials'], ['inconclusive', 'Inconclusive']] as const
+const TITLES = [
+  ['unexpected-access', 'Unexpected access'],
+  ['unexpected-denial', 'Unexpected denials'],
+  ['inconclusive', 'Inconclusive']
+] as const
 
 /** The gravest first. */
 export function sectionsOf({ requests }: MatrixReport): Section[] {
@@ -36,7 +44,12 @@ export function sectionsOf({ requests }: MatrixReport): Section[] {
     for (const { request, cells } of requests) {
       for (const cell of cells.filter((cell) => cell.verdict === verdict)) {
         const cause = verdict === 'inconclusive' ? cell.detail : cell
-        const finding = findings.get(cause) ?? { cell, cells: [], requests: new Set(), users: new Set() }
+        const finding = findings.get(cause) ?? {
+          cell,
+          cells: [],
+          requests: new Set(),
+          users: new Set()
+        }
         findings.set(cause, finding)
         finding.cells.push(cell)
         finding.requests.add(request)
@@ -64,8 +77,12 @@ export function summaryOf({ ok, summary, users, requests }: MatrixReport): strin
 
 /** A gateway denies a path that it has no rule for, so such a row can pass while it tests nothing. */
 export function cautionOf({ users, requests }: MatrixReport): string | undefined {
-  const closed = requests.filter(({ cells }) => cells.every(({ outcome }) => outcome === 'denied')).map(({ request }) => request)
-  return closed.length === 0 || users.length === 1 ? undefined : `Denied to every user, as a misspelt path would be too: ${some(closed)}.`
+  const closed = requests
+    .filter(({ cells }) => cells.every(({ outcome }) => outcome === 'denied'))
+    .map(({ request }) => request)
+  return closed.length === 0 || users.length === 1
+    ? undefined
+    : `Denied to every user, as a misspelt path would be too: ${some(closed)}.`
 }
 
 function plural(count: number, noun: string): string {
@@ -73,5 +90,7 @@ function plural(count: number, noun: string): string {
 }
 
 function some(names: readonly string[]): string {
-  return names.length <= 4 ? names.join(', ') : `${names.slice(0, 3).join(', ')} and ${names.length - 3} more`
+  return names.length <= 4
+    ? names.join(', ')
+    : `${names.slice(0, 3).join(', ')} and ${names.length - 3} more`
 }

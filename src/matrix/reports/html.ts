@@ -1,5 +1,15 @@
 import type { MatrixCell, MatrixReport } from '../report.js'
-import { cautionOf, headingOf, markOf, MARKS, sectionsOf, summaryOf, type Finding, type Mark, type Section } from './findings.js'
+import {
+  cautionOf,
+  headingOf,
+  markOf,
+  MARKS,
+  sectionsOf,
+  summaryOf,
+  type Finding,
+  type Mark,
+  type Section
+} from './findings.js'
 import { STYLE } from './html-style.js'
 import { markup } from './markup.js'
 
@@ -19,7 +29,9 @@ type Anchors = ReadonlyMap<MatrixCell, string>
 export function htmlOf(report: MatrixReport): string {
   const sections = sectionsOf(report)
   const findings = sections.flatMap((section) => section.findings)
-  const anchors = new Map(findings.flatMap(({ cells }, index) => cells.map((cell) => [cell, `finding-${index + 1}`])))
+  const anchors = new Map(
+    findings.flatMap(({ cells }, index) => cells.map((cell) => [cell, `finding-${index + 1}`]))
+  )
   const result = sections[0]?.title ?? 'All as expected'
   return `<!doctype html>
 <html lang="en">
@@ -50,10 +62,14 @@ ${report.ok ? '' : `<aside>${sections.map((section) => sectionOf(section, anchor
 
 function legendOf({ requests }: MatrixReport): string {
   const marks = requests.flatMap(({ cells }) => cells.map(markOf))
-  return (Object.keys(MARKS) as Mark[]).map((mark) => {
-    const count = marks.filter((other) => other === mark).length
-    return count === 0 ? '' : `<span><i class="${mark}">${GLYPHS[mark]}</i> ${MARKS[mark].meaning} <b>${count}</b></span>`
-  }).join('')
+  return (Object.keys(MARKS) as Mark[])
+    .map((mark) => {
+      const count = marks.filter((other) => other === mark).length
+      return count === 0
+        ? ''
+        : `<span><i class="${mark}">${GLYPHS[mark]}</i> ${MARKS[mark].meaning} <b>${count}</b></span>`
+    })
+    .join('')
 }
 
 function userHeading(user: string, column: number, { requests }: MatrixReport): string {

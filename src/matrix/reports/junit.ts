@@ -9,7 +9,12 @@ export function junitOf({ requests }: MatrixReport): string {
     '  </testsuite>'
   ])
   const all = totals(requests.flatMap(({ cells }) => cells))
-  return ['<?xml version="1.0" encoding="UTF-8"?>', `<testsuites name="switch-once matrix" ${all}>`, ...suites, '</testsuites>\n'].join('\n')
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuites name="switch-once matrix" ${all}>`,
+    ...suites,
+    '</testsuites>\n'
+  ].join('\n')
 }
 
 function totals(cells: readonly MatrixCell[]): string {
@@ -18,9 +23,13 @@ function totals(cells: readonly MatrixCell[]): string {
   return `tests="${cells.length}" failures="${failures}" errors="${errors}"`
 }
 
-function testCase(request: string, { user, verdict, detail, byRule, curl = '' }: MatrixCell): string {
+function testCase(
+  request: string,
+  { user, verdict, detail, byRule, curl = '' }: MatrixCell
+): string {
   const start = `<testcase classname="${markup(request)}" name="${markup(`${request} as ${user}`)}"`
-  if (verdict === 'pass') return byRule ? `${start}><system-out>${markup(detail)}</system-out></testcase>` : `${start}/>`
+  if (verdict === 'pass')
+    return byRule ? `${start}><system-out>${markup(detail)}</system-out></testcase>` : `${start}/>`
   const element = verdict === 'inconclusive' ? 'error' : 'failure'
   return `${start}><${element} type="${verdict}" message="${markup(detail)}">${markup(detail)}\n${markup(curl)}</${element}></testcase>`
 }

@@ -7,7 +7,9 @@ const MAX_LISTED = 100
 /** The failures, and then the totals. */
 export function textOf(report: MatrixReport): string {
   const closing = [cautionOf(report), summaryOf(report)].filter((line) => line !== undefined)
-  return [...sectionsOf(report).map(linesOf), closing].map((lines) => lines.map(printable).join('\n')).join('\n\n')
+  return [...sectionsOf(report).map(linesOf), closing]
+    .map((lines) => lines.map(printable).join('\n'))
+    .join('\n\n')
 }
 
 function linesOf({ title, findings }: Section): string[] {
@@ -16,5 +18,9 @@ function linesOf({ title, findings }: Section): string[] {
     return [`  ${headingOf(finding)}: ${detail}`, ...(curl === undefined ? [] : [`    ${curl}`])]
   })
   const rest = findings.length - MAX_LISTED
-  return [title, ...listed, ...(rest > 0 ? [`  and ${rest} more, which the JSON and JUnit reports list`] : [])]
+  return [
+    title,
+    ...listed,
+    ...(rest > 0 ? [`  and ${rest} more, which the JSON and JUnit reports list`] : [])
+  ]
 }

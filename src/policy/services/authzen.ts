@@ -9,22 +9,34 @@ import { connectTo, unusable, type PolicyService } from './protocol.js'
 export const AuthzenSchema = Section({
   url: Text,
   ca: Type.Optional(Pem),
-  token: Type.Optional(Type.String({ pattern: '^[!-~]+$', expected: 'the token alone, with no "Bearer" and no spaces' })),
+  token: Type.Optional(
+    Type.String({
+      pattern: '^[!-~]+$',
+      expected: 'the token alone, with no "Bearer" and no spaces'
+    })
+  ),
   action: Type.Optional(Text),
   resourceType: Type.Optional(Text),
   rolesProperty: Type.Optional(Text),
-  context: Type.Optional(Type.Record(Type.String(), Type.Unknown(), { expected: 'a map of names to values' }))
+  context: Type.Optional(
+    Type.Record(Type.String(), Type.Unknown(), { expected: 'a map of names to values' })
+  )
 })
 
 const MAX_ACR_CHARACTERS = 512
 
 /** OpenID AuthZEN 1.0, Access Evaluation API. The caller is the subject, and the target is the resource. */
-export function authzenService(options: Static<typeof AuthzenSchema>, timeoutMs: number, at: KeyPath): PolicyService {
+export function authzenService(
+  options: Static<typeof AuthzenSchema>,
+  timeoutMs: number,
+  at: KeyPath
+): PolicyService {
   const { token, action = 'impersonate', resourceType = 'user', rolesProperty = 'roles' } = options
   const connection = connectTo(options, timeoutMs, at)
   const { origin, pathname, href } = connection.url
   const endpoint = pathname === '/' ? `${origin}/access/v1/evaluation` : href
-  const headers: Record<string, string> = token === undefined ? {} : { authorization: `Bearer ${token}` }
+  const headers: Record<string, string> =
+    token === undefined ? {} : { authorization: `Bearer ${token}` }
   const context = structuredClone(options.context)
 
   return {
@@ -34,7 +46,12 @@ export function authzenService(options: Static<typeof AuthzenSchema>, timeoutMs:
         subject: {
           type: 'user',
           id: caller.username,
-          properties: { [rolesProperty]: caller.roles, groups: caller.groups, attributes: caller.attributes, ...login }
+          properties: {
+            [rolesProperty]: caller.roles,
+            groups: caller.groups,
+            attributes: caller.attributes,
+            ...login
+          }
         },
         action: { name: action },
         resource: {
@@ -51,7 +68,8 @@ export function authzenService(options: Static<typeof AuthzenSchema>, timeoutMs:
         context
       })
       const { body } = answer
-      if (!isObject(body) || typeof body.decision !== 'boolean') throw unusable(answer, 'a decision')
+      if (!isObject(body) || typeof body.decision !== 'boolean')
+        throw unusable(answer, 'a decision')
       const returned = body.context ?? {}
       if (!isObject(returned)) throw unusable(answer, 'an object as its context')
       if (body.decision) return returned

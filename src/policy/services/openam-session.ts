@@ -6,7 +6,10 @@ const PAUSE_MS = 5000
 
 export const API_VERSION = { 'Accept-API-Version': 'resource=2.0, protocol=1.0' }
 
-interface Account { readonly username: string, readonly password: string }
+interface Account {
+  readonly username: string
+  readonly password: string
+}
 
 interface Login {
   readonly token: Promise<string>
@@ -18,7 +21,10 @@ interface Login {
 export class ServiceSession {
   #login: Login | undefined
 
-  constructor(private readonly logIn: () => Promise<string>, private readonly now: () => number) {}
+  constructor(
+    private readonly logIn: () => Promise<string>,
+    private readonly now: () => number
+  ) {}
 
   async use(send: (token: string) => Promise<Answer>, mayRepeat = true): Promise<Answer> {
     const login = this.#current()
@@ -34,10 +40,16 @@ export class ServiceSession {
   }
 
   #current(): Login {
-    if (this.#login !== undefined && (this.#login.state !== 'failed' || this.#isRecent(this.#login))) return this.#login
+    if (
+      this.#login !== undefined &&
+      (this.#login.state !== 'failed' || this.#isRecent(this.#login))
+    )
+      return this.#login
     const login: Login = { token: this.logIn(), startedAt: this.now(), state: 'new' }
-    login.token.catch(() => { login.state = 'failed' })
-    return this.#login = login
+    login.token.catch(() => {
+      login.state = 'failed'
+    })
+    return (this.#login = login)
   }
 
   #isRecent({ startedAt }: Login): boolean {
@@ -46,18 +58,31 @@ export class ServiceSession {
   }
 }
 
-export async function logIn(connection: Connection, realmUrl: string, account: Account): Promise<string> {
-  const answer = await connection.post(`${realmUrl}/authenticate`, {
-    'X-OpenAM-Username': encodeWord(account.username),
-    'X-OpenAM-Password': encodeWord(account.password),
-    ...API_VERSION
-  }, {})
+export async function logIn(
+  connection: Connection,
+  realmUrl: string,
+  account: Account
+): Promise<string> {
+  const answer = await connection.post(
+    `${realmUrl}/authenticate`,
+    {
+      'X-OpenAM-Username': encodeWord(account.username),
+      'X-OpenAM-Password': encodeWord(account.password),
+      ...API_VERSION
+    },
+    {}
+  )
   const token = isObject(answer.body) ? answer.body.tokenId : undefined
   if (typeof token === 'string' && /^[!-~]+$/.test(token)) return token
-  throw unusable(answer, 'a tokenId. The service account must be able to log in with its name and password alone')
+  throw unusable(
+    answer,
+    'a tokenId. The service account must be able to log in with its name and password alone'
+  )
 }
 
 /** RFC 2047, which is how the server takes what a header cannot hold. */
 function encodeWord(text: string): string {
-  return /^[!-~]+$/.test(text) && !text.includes('=?') ? text : `=?UTF-8?B?${Buffer.from(text).toString('base64')}?=`
+  return /^[!-~]+$/.test(text) && !text.includes('=?')
+    ? text
+    : `=?UTF-8?B?${Buffer.from(text).toString('base64')}?=`
 }

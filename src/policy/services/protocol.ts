@@ -1,4 +1,9 @@
-import { Agent as HttpAgent, request, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
+import {
+  Agent as HttpAgent,
+  request,
+  type IncomingMessage,
+  type OutgoingHttpHeaders
+} from 'node:http'
 import { Agent as HttpsAgent } from 'node:https'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { MIB, readPem } from '../../config/text-file.js'
@@ -16,7 +21,11 @@ export interface PolicyService {
 }
 
 /** `body` is undefined unless the status is 200 and the text is JSON. */
-export interface Answer { readonly url: string, readonly status: number, readonly body: unknown }
+export interface Answer {
+  readonly url: string
+  readonly status: number
+  readonly body: unknown
+}
 
 export interface Connection {
   readonly url: URL
@@ -27,14 +36,25 @@ export interface Connection {
 // Idle connections end by themselves and hold no process open, so there is nothing to close.
 const KEEP_ALIVE = { keepAlive: true, timeout: 4000 }
 
-export function connectTo(options: { url: string, ca?: string | Uint8Array }, timeoutMs: number, at: KeyPath): Connection {
+export function connectTo(
+  options: { url: string; ca?: string | Uint8Array },
+  timeoutMs: number,
+  at: KeyPath
+): Connection {
   const url = parseSecureUrl(options.url, [...at, 'url'])
   // The URL goes into the log, so it may hold no secret.
-  if (url.href !== url.origin + url.pathname) throw new OptionError([...at, 'url'], 'may hold no user name, password, query or fragment')
+  if (url.href !== url.origin + url.pathname)
+    throw new OptionError([...at, 'url'], 'may hold no user name, password, query or fragment')
   const ca = options.ca === undefined ? undefined : readPem(options.ca, [...at, 'ca'])
-  const agent = url.protocol === 'https:' ? new HttpsAgent({ ...KEEP_ALIVE, ca }) : new HttpAgent(KEEP_ALIVE)
+  const agent =
+    url.protocol === 'https:' ? new HttpsAgent({ ...KEEP_ALIVE, ca }) : new HttpAgent(KEEP_ALIVE)
 
-  function send(to: string, headers: OutgoingHttpHeaders, text: string, signal: AbortSignal): Promise<IncomingMessage> {
+  function send(
+    to: string,
+    headers: OutgoingHttpHeaders,
+    text: string,
+    signal: AbortSignal
+  ): Promise<IncomingMessage> {
     return new Promise((resolve, reject) => {
       let answered = false
       const outgoing = request(to, { method: 'POST', agent, headers, signal }, (response) => {
@@ -43,7 +63,8 @@ export function connectTo(options: { url: string, ca?: string | Uint8Array }, ti
       })
       outgoing.on('error', (error: NodeJS.ErrnoException) => {
         // The service closed an idle connection just as we took it.
-        if (!answered && outgoing.reusedSocket && error.code === 'ECONNRESET') resolve(send(to, headers, text, signal))
+        if (!answered && outgoing.reusedSocket && error.code === 'ECONNRESET')
+          resolve(send(to, headers, text, signal))
         // Without the cause: an error of Node's parser carries the bytes that it read.
         else reject(new Error(`${to}: ${error.message || error.code}`))
       })
@@ -54,8 +75,17 @@ export function connectTo(options: { url: string, ca?: string | Uint8Array }, ti
   return {
     url,
     async post(to, headers, body) {
-      const allHeaders = { ...headers, 'content-type': 'application/json', accept: 'application/json' }
-      const response = await send(to, allHeaders, JSON.stringify(body), AbortSignal.timeout(timeoutMs))
+      const allHeaders = {
+        ...headers,
+        'content-type': 'application/json',
+        accept: 'application/json'
+      }
+      const response = await send(
+        to,
+        allHeaders,
+        JSON.stringify(body),
+        AbortSignal.timeout(timeoutMs)
+      )
       const text = await readText(response, MIB)
       const status = response.statusCode!
       return { url: to, status, body: status === 200 ? parseJson(text) : undefined }

@@ -8,14 +8,30 @@ import { standIn } from '../../helpers/matrix.js'
 
 /** The draft, and the requests that running it would send. */
 async function draft(document, others = {}) {
-  const content = typeof document === 'string' || Buffer.isBuffer(document) ? document : JSON.stringify({ openapi: '3.0.3', ...document })
-  const result = await draftFrom(join(folderWith({ 'my api/openapi.yaml': content, ...others }), 'my api/openapi.yaml'), ['mary'])
-  const { rows, secrets } = readPlan(fileWith('access.yaml', result.text), { environment: { SECRET: 'hush' } })
+  const content =
+    typeof document === 'string' || Buffer.isBuffer(document)
+      ? document
+      : JSON.stringify({ openapi: '3.0.3', ...document })
+  const result = await draftFrom(
+    join(folderWith({ 'my api/openapi.yaml': content, ...others }), 'my api/openapi.yaml'),
+    ['mary']
+  )
+  const { rows, secrets } = readPlan(fileWith('access.yaml', result.text), {
+    environment: { SECRET: 'hush' }
+  })
   const sent = rows.map(({ cells }) => cells[0].request)
-  return { ...result, sent, secrets, lines: sent.map(({ method, path }) => `${method} ${path}`), expected: rows.map(({ cells }) => cells[0].expected) }
+  return {
+    ...result,
+    sent,
+    secrets,
+    lines: sent.map(({ method, path }) => `${method} ${path}`),
+    expected: rows.map(({ cells }) => cells[0].expected)
+  }
 }
 
-const posting = (media, type = 'application/json') => ({ '/': { post: { requestBody: { content: { [type]: media } } } } })
+const posting = (media, type = 'application/json') => ({
+  '/': { post: { requestBody: { content: { [type]: media } } } }
+})
 
 t.test('examples, references and the base path', async (t) => {
   const text = `openapi: 3.1
@@ -42,69 +58,139 @@ components:
 `
   for (const content of [text, Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le')]) {
     const result = await draft(content)
-    t.same(result.lines, ['GET /api/v2/orders/007?tag=a%20b&tag=c', 'DELETE /admin/orders/1346889436626259968'])
-    t.same([result.sent[0].headers, result.expected, result.warnings], [{ 'x-tenant': 'physics' }, ['undecided', 'undecided'], []])
+    t.same(result.lines, [
+      'GET /api/v2/orders/007?tag=a%20b&tag=c',
+      'DELETE /admin/orders/1346889436626259968'
+    ])
+    t.same(
+      [result.sent[0].headers, result.expected, result.warnings],
+      [{ 'x-tenant': 'physics' }, ['undecided', 'undecided'], []]
+    )
     t.match(result.text, '# Read an order\n  - request: GET')
   }
 })
 
 t.test('a parameter with no example becomes a default', async (t) => {
   const uuid = { name: 'id', in: 'path', schema: { type: 'string', format: 'uuid' } }
-  const { text } = await draft({ paths: { '/{owner}/{id}': { get: {} }, '/a/{id}': { get: {} }, '/b/{id}': { get: { parameters: [uuid] } } } })
+  const { text } = await draft({
+    paths: {
+      '/{owner}/{id}': { get: {} },
+      '/a/{id}': { get: {} },
+      '/b/{id}': { get: { parameters: [uuid] } }
+    }
+  })
   const { defaults, requests } = parse(text)
   t.same(defaults, { the_owner: '1', id: '1', id_2: '00000000-0000-4000-8000-000000000000' })
-  t.same(requests.map(({ request }) => request), ['GET /{the_owner}/{id}', 'GET /a/{id}', 'GET /b/{id_2}'])
+  t.same(
+    requests.map(({ request }) => request),
+    ['GET /{the_owner}/{id}', 'GET /a/{id}', 'GET /b/{id_2}']
+  )
 })
 
 t.test('bodies, from circular schemas too', async (t) => {
   const node = { $ref: '#/components/schemas/Node' }
-  const properties = { id: { readOnly: true }, size: { type: ['integer', 'null'], minimum: 5 }, parent: node, children: { type: 'array', items: node }, extra: {} }
-  const schemas = { Node: { allOf: [{ required: ['id', 'size', 'parent', 'children'], properties }] }, Loop: { $ref: '#/components/schemas/Back' }, Back: { $ref: '#/components/schemas/Loop' } }
-  const bodyOf = async (...media) => (await draft({ paths: posting(...media), components: { schemas } })).sent[0]
+  const properties = {
+    id: { readOnly: true },
+    size: { type: ['integer', 'null'], minimum: 5 },
+    parent: node,
+    children: { type: 'array', items: node },
+    extra: {}
+  }
+  const schemas = {
+    Node: { allOf: [{ required: ['id', 'size', 'parent', 'children'], properties }] },
+    Loop: { $ref: '#/components/schemas/Back' },
+    Back: { $ref: '#/components/schemas/Loop' }
+  }
+  const bodyOf = async (...media) =>
+    (await draft({ paths: posting(...media), components: { schemas } })).sent[0]
   t.equal((await bodyOf({ schema: node })).body, '{"size":5,"children":[]}')
   t.equal((await bodyOf({ schema: { $ref: '#/components/schemas/Loop' } })).method, 'POST')
-  t.has(await bodyOf({ example: { a: 'b c' } }, 'application/x-www-form-urlencoded'), { body: 'a=b%20c', headers: { 'content-type': 'application/x-www-form-urlencoded' } })
-  t.has(await bodyOf({ example: [1] }, 'application/json-patch+json'), { body: '[1]', headers: { 'content-type': 'application/json-patch+json' } })
+  t.has(await bodyOf({ example: { a: 'b c' } }, 'application/x-www-form-urlencoded'), {
+    body: 'a=b%20c',
+    headers: { 'content-type': 'application/x-www-form-urlencoded' }
+  })
+  t.has(await bodyOf({ example: [1] }, 'application/json-patch+json'), {
+    body: '[1]',
+    headers: { 'content-type': 'application/json-patch+json' }
+  })
   t.equal((await bodyOf({}, 'image/png')).body, undefined)
 })
 
 t.test('a reference is relative to the file that holds it', async (t) => {
-  const { lines, warnings } = await draft({ paths: { '/a/{id}': { $ref: 'shared é/paths.yaml#/a' } } }, {
-    'my api/shared é/paths.yaml': "a: { get: { parameters: [{ $ref: '#/id' }, { $ref: 'deeper/q.json' }] } }\nid: { name: id, in: path, example: 5 }",
-    'my api/shared é/deeper/q.json': '{ "name": "q", "in": "query", "required": true, "example": "x" }'
-  })
+  const { lines, warnings } = await draft(
+    { paths: { '/a/{id}': { $ref: 'shared é/paths.yaml#/a' } } },
+    {
+      'my api/shared é/paths.yaml':
+        "a: { get: { parameters: [{ $ref: '#/id' }, { $ref: 'deeper/q.json' }] } }\nid: { name: id, in: path, example: 5 }",
+      'my api/shared é/deeper/q.json':
+        '{ "name": "q", "in": "query", "required": true, "example": "x" }'
+    }
+  )
   t.same([lines, warnings], [['GET /a/5?q=x'], []])
 })
 
 t.test('a remote reference is never fetched, and a broken one is a warning', async (t) => {
   const { url, seen } = await standIn(t)
-  const parameters = [`${url}/p.yaml`, 'missing.yaml', 'notes.txt', '#/nowhere'].map(($ref) => ({ $ref }))
-  const { lines, warnings } = await draft({ paths: { '/': { get: { parameters, responses: { 200: { $ref: `${url}/unneeded.yaml` } } } } } }, { 'my api/notes.txt': 'a: b' })
+  const parameters = [`${url}/p.yaml`, 'missing.yaml', 'notes.txt', '#/nowhere'].map(($ref) => ({
+    $ref
+  }))
+  const { lines, warnings } = await draft(
+    {
+      paths: { '/': { get: { parameters, responses: { 200: { $ref: `${url}/unneeded.yaml` } } } } }
+    },
+    { 'my api/notes.txt': 'a: b' }
+  )
   t.same([lines, seen, warnings.length], [['GET /'], [], 4])
   t.match(warnings, [/never fetched/, /no such file/, /only .yaml/, /leads nowhere/])
 })
 
 t.test("a document cannot have the environment's secrets sent", async (t) => {
   const example = '${SECRET} {user} $${SECRET} {{x}} \uFDD0SECRET\uFDD1'
-  const parameters = [{ name: 'x-a', in: 'header', required: true, example }, { name: 'x-b', in: 'header', required: true, schema: { allOf: [{ example }] } }]
-  const { sent, secrets } = await draft({ paths: { '/${SECRET}': { post: { parameters, requestBody: { content: { 'application/json': { example: { a: example } } } } } } } })
-  t.has(sent[0], { path: '/%241', headers: { 'x-a': example, 'x-b': example }, body: JSON.stringify({ a: example }) })
+  const parameters = [
+    { name: 'x-a', in: 'header', required: true, example },
+    { name: 'x-b', in: 'header', required: true, schema: { allOf: [{ example }] } }
+  ]
+  const { sent, secrets } = await draft({
+    paths: {
+      '/${SECRET}': {
+        post: {
+          parameters,
+          requestBody: { content: { 'application/json': { example: { a: example } } } }
+        }
+      }
+    }
+  })
+  t.has(sent[0], {
+    path: '/%241',
+    headers: { 'x-a': example, 'x-b': example },
+    body: JSON.stringify({ a: example })
+  })
   t.same([...secrets], [])
 })
 
 t.test('an alias bomb in an example is left out or refused', async (t) => {
-  const levels = Array.from({ length: 12 }, (_, level) => `x-${level + 1}: &a${level + 1} [${Array(9).fill(`*a${level}`).join(', ')}]`)
+  const levels = Array.from(
+    { length: 12 },
+    (_, level) => `x-${level + 1}: &a${level + 1} [${Array(9).fill(`*a${level}`).join(', ')}]`
+  )
   const bomb = `openapi: 3.0.0\nx-0: &a0 [x]\n${levels.join('\n')}\npaths: { /: { post: { requestBody: { content: { application/json: { example: *a12 } } } } } }`
   await t.rejects(draft(bomb), { name: 'InputError', message: /alias count/ })
-  const cycle = 'openapi: 3.0.0\npaths: { /: { post: { requestBody: { content: { application/json: { example: &a { a: *a } } } } } } }'
+  const cycle =
+    'openapi: 3.0.0\npaths: { /: { post: { requestBody: { content: { application/json: { example: &a { a: *a } } } } } } }'
   t.equal((await draft(cycle)).sent[0].body, '{}')
 })
 
 t.test('several hundred operations, whose schemas all hold each other', async (t) => {
   const ref = (index) => ({ $ref: `#/components/schemas/S${index % 400}` })
   const each = (make) => Object.fromEntries(Array.from({ length: 400 }, (_, index) => make(index)))
-  const schemas = each((index) => [`S${index}`, { required: ['next'], properties: { next: ref(index + 1), other: ref(index * 7) } }])
-  const paths = each((index) => [`/things${index}/{id}`, { get: {}, put: posting({ schema: ref(index) })['/'].post }])
+  const schemas = each((index) => [
+    `S${index}`,
+    { required: ['next'], properties: { next: ref(index + 1), other: ref(index * 7) } }
+  ])
+  const paths = each((index) => [
+    `/things${index}/{id}`,
+    { get: {}, put: posting({ schema: ref(index) })['/'].post }
+  ])
   t.equal((await draft({ paths, components: { schemas } })).lines.length, 800)
 })
 
@@ -115,5 +201,6 @@ t.test('what is not OpenAPI 3.0 or 3.1 is refused, with the cause', async (t) =>
     ['openapi: 4.0.0', /expected an OpenAPI 3.0 or 3.1/],
     ['openapi: 3.0.0\npaths: {}', /has no operations/],
     ['openapi: 3.0.0\npaths:\n\t/a: {}', /openapi.yaml:3: /]
-  ]) await t.rejects(draft(content), { name: 'InputError', message })
+  ])
+    await t.rejects(draft(content), { name: 'InputError', message })
 })

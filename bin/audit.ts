@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import type { Filters } from '../src/audit/query.js'
-import { printable } from '../src/client/printable.js'
+import type { Filters } from '../src/commands/audit/query.js'
+import { printable } from '../src/support/escape.js'
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
@@ -19,7 +19,7 @@ export function addAudit(program: Command): void {
     .option('--refused', 'only refused switches')
     .option('--json', 'one JSON object a line, with every field')
     .action(async (files: string[], flags: Filters & { json?: true }) => {
-      const { writeReport } = await import('../src/audit/report.js')
+      const { writeReport } = await import('../src/commands/audit/print.js')
       const { rows, notes, conclusive } = await writeReport(
         files,
         flags,

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { printable } from '../src/client/printable.js'
+import { printable } from '../src/support/escape.js'
 
 export function addCheck(program: Command): void {
   program

@@ -20,7 +20,7 @@ export function addDatabase(program: Command): void {
     .description('create the switch_once schema, or upgrade it')
     .addOption(url)
     .action(async ({ databaseUrl }: Flags) => {
-      const { migrateDatabase } = await import('../src/directory/postgres/commands.js')
+      const { migrateDatabase } = await import('../src/commands/database.js')
       console.log(await migrateDatabase(databaseUrl))
     })
 
@@ -32,7 +32,7 @@ export function addDatabase(program: Command): void {
     .argument('<file>', 'a users file, in YAML or JSON')
     .addOption(url)
     .action(async (file: string, { databaseUrl }: Flags) => {
-      const { importUsers } = await import('../src/directory/postgres/commands.js')
+      const { importUsers } = await import('../src/commands/database.js')
       console.log(await importUsers(databaseUrl, file))
     })
 }

@@ -15,7 +15,7 @@ export function addDemo(program: Command): void {
     .action(async ({ port }: { port: number }) => {
       const [{ startDemo }, { tour }] = await Promise.all([
         import('../plugins/demo/demo.js'),
-        import('../src/demo/tour.js')
+        import('../src/commands/demo/tour.js')
       ])
       const demo = await startDemo(resolve('.demo'), port)
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void demo.close())

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { printable, shellQuote } from '../src/client/printable.js'
+import { printable, shellQuote } from '../src/support/escape.js'
 
 interface InitFlags {
   readonly out: string
@@ -18,7 +18,7 @@ export function addMatrixInit(matrix: Command): void {
     .action(async (document: string, { out, users = '', force = false }: InitFlags) => {
       const [{ draftFrom }, { assertDistinct, writeOutput }] = await Promise.all([
         import('../src/matrix/openapi/draft.js'),
-        import('../src/matrix/files.js')
+        import('../src/matrix/output.js')
       ])
       await assertDistinct([document, out])
       const names = users

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander'
-import { printable } from '../src/client/printable.js'
-import type { CommandOptions } from '../src/matrix/command.js'
-import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../src/matrix/limits.js'
+import { printable } from '../src/support/escape.js'
+import type { CommandOptions } from '../src/commands/matrix.js'
+import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from '../src/matrix/run/limits.js'
 import {
   addClientFlags,
   tokenFromEnvironment,
@@ -52,9 +52,9 @@ async function run(
     command.error("error: required option '--url <url>' not specified")
   const [{ checkFile, writeReports }, { progressOn }, { exitCodeOf }, { gridOf }, { textOf }] =
     await Promise.all([
-      import('../src/matrix/command.js'),
-      import('../src/matrix/progress.js'),
-      import('../src/matrix/report.js'),
+      import('../src/commands/matrix.js'),
+      import('../src/matrix/reports/progress.js'),
+      import('../src/matrix/run/results.js'),
       import('../src/matrix/reports/grid.js'),
       import('../src/matrix/reports/text.js')
     ])

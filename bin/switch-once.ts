@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
-import { printable } from '../src/client/printable.js'
+import { printable } from '../src/support/escape.js'
 import { InputError, Refused } from '../src/config/input-error.js'
 import { addAudit } from './audit.js'
 import { addCanI } from './can-i.js'

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander'
-import { printable } from '../src/client/printable.js'
-import type { ListFlags } from '../src/directory/commands.js'
+import { printable } from '../src/support/escape.js'
+import type { ListFlags } from '../src/commands/users.js'
 import { addClientFlags, wholeNumber, withClient, type ClientFlags } from './client-flags.js'
 
 export function addUsers(program: Command): void {
@@ -18,7 +18,7 @@ export function addUsers(program: Command): void {
     .option('--limit <number>', 'the most users to print', wholeNumber(1, 1_000_000), 1000)
     .option('--json', 'print one JSON object a line')
     .action(async (flags: ClientFlags & ListFlags & { json?: boolean }) => {
-      const { fetchUsers, usersTable } = await import('../src/directory/commands.js')
+      const { fetchUsers, usersTable } = await import('../src/commands/users.js')
       const { users, more } = await withClient(flags, (client) => fetchUsers(client, flags))
       if (flags.json) for (const user of users) console.log(printable(JSON.stringify(user)))
       else console.log(usersTable(users))
@@ -31,7 +31,7 @@ export function addUsers(program: Command): void {
   ] as const) {
     addClientFlags(users.command(name).argument('<username>').description(description)).action(
       async (username: string, flags: ClientFlags) => {
-        const { sendEnabled, statusOf } = await import('../src/directory/commands.js')
+        const { sendEnabled, statusOf } = await import('../src/commands/users.js')
         const user = await withClient(flags, (client) =>
           sendEnabled(client, username, name === 'enable', flags)
         )

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { printable } from '../src/client/printable.js'
+import { printable } from '../src/support/escape.js'
 import { addClientFlags, withClient, type ClientFlags } from './client-flags.js'
 
 export function addWhoami(program: Command): void {
@@ -7,7 +7,7 @@ export function addWhoami(program: Command): void {
     .description('show whom a service takes you for')
     .option('--json', "print the service's answer as JSON")
     .action(async (flags: ClientFlags & { json?: true }) => {
-      const { askWhoami, describeWhoami } = await import('../src/client/questions.js')
+      const { askWhoami, describeWhoami } = await import('../src/commands/questions.js')
       const answer = await withClient(flags, (client) => askWhoami(client, flags))
       console.log(flags.json ? printable(JSON.stringify(answer)) : describeWhoami(answer))
     })

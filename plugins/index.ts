@@ -5,20 +5,20 @@ import { AuditLog, type AuditListener } from '../src/audit/log.js'
 import type { AuditEvent } from '../src/audit/record.js'
 import type { CustomAuthenticate } from '../src/authentication/custom.js'
 import { formatPath, OptionError } from '../src/config/input-error.js'
-import { EngineSchema, type EngineOptions } from '../src/config/options.js'
+import { EngineSchema, type EngineOptions } from '../src/decision/schema.js'
 import { Callback, OneOf, Section, Text } from '../src/config/types.js'
 import { validate } from '../src/config/validate.js'
-import { hostDirectory, type UserDirectory } from '../src/directory/host.js'
-import { createEngine } from '../src/engine.js'
+import { hostDirectory, type UserDirectory } from '../src/management/host-directory.js'
+import { createEngine } from '../src/decision/engine.js'
 import type { Identity } from '../src/identity/identity.js'
 import type { User } from '../src/identity/user.js'
 import type { AccessOptions } from '../src/routes/access.js'
-import { createVerifier } from './bearer.js'
+import { createVerifier } from './switch/jwt-verifier.js'
 import { addSwitchHook } from './switch/hook.js'
 import { watchRoutes } from './switch/route-finder.js'
-import type { Site } from './switch/site.js'
+import type { Scope } from './switch/scope.js'
 
-export { SwitchOnceError } from '../src/errors.js'
+export { SwitchOnceError } from '../src/support/errors.js'
 export { SWITCH_USER_ONCE_HEADER } from '../src/identity/headers.js'
 export type { AuditRecord } from '../src/audit/record.js'
 export type { UserEntry } from '../src/identity/user.js'
@@ -96,13 +96,13 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
   })
   for (const { path, problem } of engine.warnings) app.log.warn(`${formatPath(path)}: ${problem}`)
 
-  const site: Site = {
+  const scope: Scope = {
     engine,
     clientOf: (request) => ({ ip: request.ip ?? null, secure: request.protocol === 'https' }),
     routeFor: watchRoutes(app)
   }
   app.decorate('switchOnce', { directory: hostDirectory(engine), on: audit.on.bind(audit) })
-  addSwitchHook(app, site, { hook, decoratorName, toUser })
+  addSwitchHook(app, scope, { hook, decoratorName, toUser })
 }
 
 /**

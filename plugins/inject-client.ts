@@ -2,7 +2,7 @@ import { finished } from 'node:stream'
 import type { FastifyInstance, InjectOptions } from 'fastify'
 import { requestHeaders, type Client, type ClientResponse } from '../src/client/client.js'
 import { InputError } from '../src/config/input-error.js'
-import { messageOf } from '../src/errors.js'
+import { messageOf } from '../src/support/errors.js'
 import type { RequestHeaders } from '../src/identity/headers.js'
 
 /** A Fastify instance. Typed loosely, since NestJS has a copy of Fastify whose types may not be ours. */

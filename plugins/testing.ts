@@ -1,6 +1,6 @@
 import type { MatrixOptions } from '../src/matrix/assert.js'
-import type { MatrixReport } from '../src/matrix/report.js'
-import type { MatrixFile } from '../src/matrix/schema.js'
+import type { MatrixReport } from '../src/matrix/run/results.js'
+import type { MatrixFile } from '../src/matrix/file/schema.js'
 import type { Injectable } from './inject-client.js'
 
 export {

@@ -1,18 +1,9 @@
 // tap's coverage map: the code that decides a request, all of which the tests must reach.
 const FILES = {
-  policy: [
-    'decide',
-    'admit',
-    'request',
-    'impersonation',
-    'grant',
-    'grants',
-    'selector',
-    'function-policy',
-    'refusals',
-    'can-i'
-  ],
-  authentication: ['chain', 'holder', 'claims'],
+  decision: ['decide', 'admit', 'facts', 'can-i'],
+  policy: ['impersonation', 'function-policy', 'refusals'],
+  'policy/grants': ['compile', 'match', 'selector'],
+  authentication: ['chain', 'principal', 'jwt/claims'],
   identity: ['headers', 'names', 'identity', 'user'],
   routes: ['access', 'methods', 'readings', 'path-table']
 }

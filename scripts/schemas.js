@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { UsersFileSchema } from '../dist/src/directory/schema.js'
 import { GatewaySchema } from '../dist/src/gateway/schema.js'
-import { MatrixFileSchema } from '../dist/src/matrix/schema.js'
+import { MatrixFileSchema } from '../dist/src/matrix/file/schema.js'
 
 const folder = new URL('../config/schemas/', import.meta.url)
 const VARIABLE = { type: 'string', pattern: '\\$\\{' }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { extname } from 'node:path'
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify'
 import { withoutQuery } from '../../src/routes/readings.js'
-import { factsOf, siteOf } from '../switch/site.js'
+import { factsOf, scopeOf } from '../switch/scope.js'
 
 const FOLDER = new URL('web/', import.meta.url)
 
@@ -40,7 +40,7 @@ export async function pages(
   app: FastifyInstance,
   { route }: { route: RouteShorthandOptions }
 ): Promise<void> {
-  const site = siteOf(app)
+  const scope = scopeOf(app)
 
   // A router that ignores trailing slashes sends `/console/` here, and any other to the route below.
   app.get('/console', route, async (request, reply) =>
@@ -64,7 +64,7 @@ export async function pages(
 
   // Told whether there is a cookie, the banner need ask nothing where there is none, and shows even where it cannot ask.
   app.get('/banner.js', route, async (request, reply) => {
-    const hasCookie = site.engine.impersonation.browser?.isIn(factsOf(request).headers) ?? false
+    const hasCookie = scope.engine.impersonation.browser?.isIn(factsOf(request).headers) ?? false
     return send(
       reply,
       'banner.js',

@@ -1,5 +1,5 @@
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify'
-import { escapeMarkup } from '../../src/markup.js'
+import { escapeMarkup } from '../../src/support/escape.js'
 
 // A service that knows nothing of impersonation: it reads the gateway's two headers, as one in any language could.
 

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { finish, start, stateOf } from '../../src/browser/impersonation.js'
 import { pages } from '../console/pages.js'
-import { factsOf, OWN_ROUTE, siteOf } from '../switch/site.js'
+import { factsOf, OWN_ROUTE, scopeOf } from '../switch/scope.js'
 
 const MAX_BODY_BYTES = 16 * 1024
 
@@ -15,7 +15,7 @@ const open = {
 
 /** `/impersonation`, the banner and the console. */
 export async function browser(app: FastifyInstance): Promise<void> {
-  const site = siteOf(app)
+  const scope = scopeOf(app)
 
   // The body stays text, so that no parser of the host's can turn a form into a switch.
   app.removeAllContentTypeParsers()
@@ -25,15 +25,15 @@ export async function browser(app: FastifyInstance): Promise<void> {
     (_request, body, done) => done(null, body)
   )
 
-  app.get('/impersonation', open, (request) => stateOf(site.engine, factsOf(request)))
+  app.get('/impersonation', open, (request) => stateOf(scope.engine, factsOf(request)))
 
   app.post('/impersonation', open, async (request, reply) => {
-    const { setCookie, body } = await start(site.engine, factsOf(request), request.body)
+    const { setCookie, body } = await start(scope.engine, factsOf(request), request.body)
     return reply.header('set-cookie', setCookie).send(body)
   })
 
   app.delete('/impersonation', open, async (request, reply) => {
-    const { setCookie, body } = finish(site.engine, factsOf(request))
+    const { setCookie, body } = finish(scope.engine, factsOf(request))
     return reply.header('set-cookie', setCookie).send(body)
   })
 

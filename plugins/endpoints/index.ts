@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import { OptionError } from '../../src/config/input-error.js'
-import { ENDPOINTS } from '../../src/routes/endpoints.js'
-import { SITE } from '../switch/site.js'
+import { ENDPOINTS } from '../../src/routes/rules.js'
+import { SCOPE } from '../switch/scope.js'
 import { browser } from './browser.js'
 import { questions } from './questions.js'
 import { users } from './users.js'
@@ -14,7 +14,7 @@ import { users } from './users.js'
  * await app.register(endpoints)
  */
 const endpoints: FastifyPluginAsync = async (app: FastifyInstance) => {
-  if (!app.hasDecorator(SITE))
+  if (!app.hasDecorator(SCOPE))
     throw new OptionError([], 'register fastify-switch-once before fastify-switch-once/endpoints')
   // Each answer is about one caller, and a certificate or a cookie gives a shared cache no hint of that.
   app.addHook('onSend', (_request, reply, _payload, done) => {

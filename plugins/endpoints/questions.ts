@@ -1,16 +1,16 @@
 import { METHODS } from 'node:http'
 import type { FastifyInstance } from 'fastify'
-import { SwitchOnceError } from '../../src/errors.js'
-import { canI } from '../../src/policy/can-i.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
+import { canI } from '../../src/decision/can-i.js'
 import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
-import { factsOf, OWN_ROUTE, siteOf } from '../switch/site.js'
+import { factsOf, OWN_ROUTE, scopeOf } from '../switch/scope.js'
 
 const exempt = { config: { [OWN_ROUTE]: { exempt: true } } }
 
 /** `/whoami` and `/can-i`: the two questions that run nothing. */
 export async function questions(app: FastifyInstance): Promise<void> {
-  const site = siteOf(app)
+  const scope = scopeOf(app)
 
   app.get('/whoami', exempt, async (request) => {
     const { user, caller, switched } = request.switchOnce
@@ -33,8 +33,8 @@ export async function questions(app: FastifyInstance): Promise<void> {
     const facts = factsOf(request)
     const methods = methodsOf(method.toUpperCase(), url, facts.headers)
     const path = withoutQuery(url)
-    const route = site.routeFor(methods, path)
-    return canI(site.engine, request.switchOnce, {
+    const route = scope.routeFor(methods, path)
+    return canI(scope.engine, request.switchOnce, {
       ...facts,
       methods,
       url,

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify'
-import { changeFor, listFor } from '../../src/directory/management.js'
-import { factsOf, siteOf, trailOf } from '../switch/site.js'
+import { changeFor, listFor } from '../../src/management/users-endpoint.js'
+import { factsOf, scopeOf, auditFieldsOf } from '../switch/scope.js'
 
 const MAX_BODY_BYTES = 1024
 
 /** `GET /users` and `PATCH /users/:username`. */
 export async function users(app: FastifyInstance): Promise<void> {
-  const site = siteOf(app)
+  const scope = scopeOf(app)
 
   // The body stays text, so that no parser of the host's can turn a form into a change.
   app.removeAllContentTypeParsers()
@@ -17,7 +17,7 @@ export async function users(app: FastifyInstance): Promise<void> {
   )
 
   app.get<{ Querystring: Record<string, unknown> }>('/users', async (request) =>
-    listFor(site.engine, request.switchOnce, request.query)
+    listFor(scope.engine, request.switchOnce, request.query)
   )
 
   // A wildcard, because the router cuts a named parameter off at 100 characters.
@@ -25,10 +25,10 @@ export async function users(app: FastifyInstance): Promise<void> {
     '/users/*',
     { config: { switchOnce: { impersonation: false } } },
     async (request) =>
-      changeFor(site.engine, {
+      changeFor(scope.engine, {
         identity: request.switchOnce,
         facts: factsOf(request),
-        trail: trailOf(request),
+        auditFields: auditFieldsOf(request),
         username: request.params['*'],
         body: request.body
       })

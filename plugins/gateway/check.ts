@@ -5,7 +5,7 @@ import type { OptionWarning } from '../../src/config/input-error.js'
 import { readConfigFile } from '../../src/gateway/config-file.js'
 import { SILENT } from '../../src/gateway/log.js'
 import { compileGateway } from '../../src/gateway/state.js'
-import { createVerifier } from '../bearer.js'
+import { createVerifier } from '../switch/jwt-verifier.js'
 
 /** Compiles a file as `serve` does, but listens on nothing and writes nothing. Returns the warnings. */
 export async function check(file: string): Promise<string[]> {

@@ -1,24 +1,24 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { SwitchOnceError } from '../../src/errors.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
 import {
   AUTH_PATH,
   originalRequest,
   refusalHeaders,
   upstreamHeaders
 } from '../../src/gateway/forward-auth.js'
-import { identityHeaders } from '../../src/gateway/identity-headers.js'
+import { identityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
-import { OWN_ROUTE, type OwnRoute } from '../switch/site.js'
-import { subjectOf, type GatewaySite } from './site.js'
-import { visitOf } from './visit.js'
+import { OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
+import { subjectOf, type GatewayScope } from './subject.js'
+import { inFlightOf } from './in-flight.js'
 
 /** `/auth`: the usual decision, on a request that a front proxy describes and then relays itself. */
 export async function forwardAuth(
   app: FastifyInstance,
-  { site }: { site: GatewaySite }
+  { scope }: { scope: GatewayScope }
 ): Promise<void> {
   const subject: OwnRoute['subject'] = (request) => {
-    const { state } = site
+    const { state } = scope
     const fromProxy = state.isTrustedProxy(request.socket.remoteAddress)
     const original = originalRequest(state.options.forwardAuth?.flavour, fromProxy, request)
     if (original instanceof SwitchOnceError) {
@@ -33,7 +33,7 @@ export async function forwardAuth(
   }
 
   async function allow(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-    const { state } = visitOf(request)
+    const { state } = inFlightOf(request)
     const identity = await identityHeaders(state, request.switchOnce)
     // A switch has taken the cookies out of the request by now.
     const cookie = state.headerRules.cookieFor(request.headers.cookie)
@@ -45,7 +45,7 @@ export async function forwardAuth(
 
   app.addHook('onError', (_request, reply, error, done) => {
     if (error instanceof SwitchOnceError)
-      void reply.headers(refusalHeaders(site.state.options.forwardAuth?.flavour, error))
+      void reply.headers(refusalHeaders(scope.state.options.forwardAuth?.flavour, error))
     done()
   })
   // Answered ahead of body parsing: the question may have the client's Content-Type, but not their body.

@@ -3,29 +3,29 @@ import type { FastifyError, FastifyInstance } from 'fastify'
 import { AuditLog } from '../../src/audit/log.js'
 import type { OptionWarning } from '../../src/config/input-error.js'
 import { validate } from '../../src/config/validate.js'
-import type { Logger } from '../../src/context.js'
-import { SwitchOnceError } from '../../src/errors.js'
+import type { Logger } from '../../src/support/context.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
 import { assertReloadable } from '../../src/gateway/config-file.js'
-import { Connections } from '../../src/gateway/connections.js'
+import { Connections } from '../../src/gateway/listener/connections.js'
 import { Generations } from '../../src/gateway/generations.js'
 import { failureLogger, SILENT } from '../../src/gateway/log.js'
 import type { Metrics } from '../../src/gateway/metrics.js'
 import { GatewaySchema, type GatewayOptions } from '../../src/gateway/schema.js'
 import { compileGateway, type GatewayState } from '../../src/gateway/state.js'
-import { clientOf } from '../../src/gateway/trusted-proxies.js'
-import { ENDPOINTS } from '../../src/routes/endpoints.js'
-import { createVerifier } from '../bearer.js'
+import { clientOf } from '../../src/gateway/listener/trusted-proxies.js'
+import { ENDPOINTS } from '../../src/routes/rules.js'
+import { createVerifier } from '../switch/jwt-verifier.js'
 import endpoints from '../endpoints/index.js'
 import { addSwitchHook } from '../switch/hook.js'
 import { forwardAuth } from './forward-auth.js'
 import { probes } from './probes.js'
 import { proxy } from './proxy.js'
-import { createServer, reconfigure } from './server.js'
-import type { GatewaySite } from './site.js'
-import { trackVisits } from './visit.js'
+import { createServer, reconfigure } from './listener.js'
+import type { GatewayScope } from './subject.js'
+import { trackInFlight } from './in-flight.js'
 
 export interface Gateway extends FastifyInstance {
-  readonly site: GatewaySite
+  readonly scope: GatewayScope
   /** All or nothing: where it rejects, the gateway goes on as it was. */
   reload(options: GatewayOptions): Promise<readonly OptionWarning[]>
 }
@@ -57,15 +57,15 @@ export async function buildGateway(
   }
 
   const generations = new Generations(await open(options))
-  const site: GatewaySite = {
+  const scope: GatewayScope = {
     get state() {
       return generations.current
     },
     get engine() {
       return generations.current.engine
     },
-    clientOf: (request) => clientOf(request.raw, site.state.isTrustedProxy),
-    routeFor: (methods, path) => site.state.rules.match(methods, path),
+    clientOf: (request) => clientOf(request.raw, scope.state.isTrustedProxy),
+    routeFor: (methods, path) => scope.state.rules.match(methods, path),
     logFailure: failureLogger(log, context.now)
   }
   const app = createServer(generations)
@@ -75,7 +75,7 @@ export async function buildGateway(
     assertReloadable(options, next)
     const state = await open(next)
     reconfigure(app.server, state)
-    if (state.tls?.sessionIdContext !== site.state.tls?.sessionIdContext)
+    if (state.tls?.sessionIdContext !== scope.state.tls?.sessionIdContext)
       connections.retireCertified()
     generations.replace(state)
     return state.warnings
@@ -83,7 +83,7 @@ export async function buildGateway(
 
   let drained: Promise<void> | undefined
   app.addHook('preClose', (done) => {
-    drained = connections.drain(site.state.timeouts.drain)
+    drained = connections.drain(scope.state.timeouts.drain)
     done()
   })
   app.addHook('onClose', async () => {
@@ -91,28 +91,26 @@ export async function buildGateway(
     await drained
     await Promise.all([generations.close(), audit.close()])
   })
-  trackVisits(app, connections, generations, metrics)
-  addSwitchHook(app, site, { hook: 'onRequest', decoratorName: undefined, toUser: (user) => user })
-  answerErrors(app, site)
-  await app.register(probes, { site, prefix: ENDPOINTS })
+  trackInFlight(app, connections, generations, metrics)
+  addSwitchHook(app, scope, { hook: 'onRequest', decoratorName: undefined, toUser: (user) => user })
+  answerErrors(app, scope)
+  await app.register(probes, { scope, prefix: ENDPOINTS })
   await app.register(endpoints)
-  await app.register(forwardAuth, { site })
-  await app.register(proxy, { site })
-  return Object.assign(app, { site, reload })
+  await app.register(forwardAuth, { scope })
+  await app.register(proxy, { scope })
+  return Object.assign(app, { scope, reload })
 }
 
 /** The cause of a failure may name hosts and files, so it goes to the log and not to the client. */
-function answerErrors(app: FastifyInstance, { logFailure }: GatewaySite): void {
+function answerErrors(app: FastifyInstance, { logFailure }: GatewayScope): void {
   app.setErrorHandler((error: FastifyError, request, reply) => {
     const { statusCode = 500 } = error
     if (statusCode >= 500 && statusCode !== 501) logFailure(error, request.id)
     if (error instanceof SwitchOnceError || statusCode < 500) return reply.send(error)
-    return reply
-      .code(500)
-      .send({
-        statusCode: 500,
-        error: STATUS_CODES[500],
-        message: 'The gateway failed. Its log says why.'
-      })
+    return reply.code(500).send({
+      statusCode: 500,
+      error: STATUS_CODES[500],
+      message: 'The gateway failed. Its log says why.'
+    })
   })
 }

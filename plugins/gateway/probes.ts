@@ -1,18 +1,21 @@
 import type { FastifyInstance } from 'fastify'
 import { readinessOf } from '../../src/gateway/readiness.js'
-import { OWN_ROUTE } from '../switch/site.js'
-import type { GatewaySite } from './site.js'
+import { OWN_ROUTE } from '../switch/scope.js'
+import type { GatewayScope } from './subject.js'
 
 const open = { config: { switchOnce: { public: true }, [OWN_ROUTE]: { ignoresCookie: true } } }
 
 /** What machines ask for, with no credential. */
-export async function probes(app: FastifyInstance, { site }: { site: GatewaySite }): Promise<void> {
+export async function probes(
+  app: FastifyInstance,
+  { scope }: { scope: GatewayScope }
+): Promise<void> {
   app.get('/health', open, async (_request, reply) =>
     reply.header('cache-control', 'no-store').send({ status: 'ok' })
   )
 
   app.get('/ready', open, async (_request, reply) => {
-    const readiness = await readinessOf(site.engine)
+    const readiness = await readinessOf(scope.engine)
     return reply
       .code(readiness.ready ? 200 : 503)
       .header('cache-control', 'no-store')
@@ -20,6 +23,6 @@ export async function probes(app: FastifyInstance, { site }: { site: GatewaySite
   })
 
   app.get('/jwks.json', open, async (_request, reply) =>
-    reply.header('cache-control', 'max-age=60').send(site.state.assertions?.jwks ?? { keys: [] })
+    reply.header('cache-control', 'max-age=60').send(scope.state.assertions?.jwks ?? { keys: [] })
   )
 }

@@ -1,14 +1,14 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import type { FastifyRequest } from 'fastify'
-import type { RequestFacts } from '../../src/policy/request.js'
+import type { RequestFacts } from '../../src/decision/facts.js'
 import type { Access } from '../../src/routes/access.js'
 import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
-import type { OwnRoute, Site } from './site.js'
+import type { OwnRoute, Scope } from './scope.js'
 
 export function describeRequest(
   request: FastifyRequest,
-  site: Site,
+  scope: Scope,
   access: readonly Access[],
   own?: OwnRoute
 ): RequestFacts {
@@ -16,7 +16,7 @@ export function describeRequest(
   // A copy where there are cookies, since a switch takes those out of the request's own headers.
   const headers = request.headers.cookie === undefined ? request.headers : { ...request.headers }
   const subject = own?.subject?.(request)
-  const { ip, secure } = site.clientOf(request)
+  const { ip, secure } = scope.clientOf(request)
   return {
     headers,
     rawHeaders: raw.rawHeaders,

@@ -4,15 +4,15 @@ import type {
   FastifyRequest,
   HookHandlerDoneFunction
 } from 'fastify'
-import type { Trail } from '../../src/audit/record.js'
-import { withWayOut } from '../../src/browser/way-out.js'
-import type { Engine } from '../../src/engine.js'
-import { SwitchOnceError } from '../../src/errors.js'
+import type { AuditFields } from '../../src/audit/record.js'
+import { withFinishHint } from '../../src/browser/refusals.js'
+import type { Engine } from '../../src/decision/engine.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
 import type { Identity } from '../../src/identity/identity.js'
 import type { User } from '../../src/identity/user.js'
-import { admit, startTrail } from '../../src/policy/admit.js'
-import type { Decision } from '../../src/policy/decide.js'
-import { asksToSwitch } from '../../src/policy/request.js'
+import { admit, auditFieldsFrom } from '../../src/decision/admit.js'
+import type { Decision } from '../../src/decision/decide.js'
+import { asksToSwitch } from '../../src/decision/facts.js'
 import type { Access } from '../../src/routes/access.js'
 import { hideCookies, pinUser, showUser } from './effective-user.js'
 import { isGone, noteError, onEnd, type Ending } from './ending.js'
@@ -20,7 +20,7 @@ import { describeRequest } from './facts.js'
 import { addErrorHeaders, clearDeadCookie } from './refusal.js'
 import { sealHeaders } from './response-headers.js'
 import { accessOf } from './route-config.js'
-import { FACTS, OWN_ROUTE, SITE, TRAIL, type OwnRoute, type Site } from './site.js'
+import { FACTS, OWN_ROUTE, SCOPE, AUDIT_FIELDS, type OwnRoute, type Scope } from './scope.js'
 
 interface HookSettings {
   readonly hook: 'preHandler' | 'onRequest'
@@ -40,7 +40,7 @@ type Writable = Record<string | symbol, unknown>
 /** Puts the decision in front of every route in this scope, and carries it out. */
 export function addSwitchHook(
   app: FastifyInstance,
-  site: Site,
+  scope: Scope,
   { hook, decoratorName, toUser }: HookSettings
 ): void {
   const routes = new WeakMap<object, RouteState>()
@@ -61,29 +61,29 @@ export function addSwitchHook(
     reply: FastifyReply,
     done: HookHandlerDoneFunction
   ): void {
-    const { engine } = site
+    const { engine } = scope
     const started = performance.now()
     const route = routeOf(request)
     const facts = ((request as unknown as Writable)[FACTS] = describeRequest(
       request,
-      site,
+      scope,
       route.access,
       route.own
     ))
-    const trail = ((request as unknown as Writable)[TRAIL] = startTrail(facts))
+    const auditFields = ((request as unknown as Writable)[AUDIT_FIELDS] = auditFieldsFrom(facts))
     if (route.own?.open === true && !asksToSwitch(engine.impersonation, facts)) return done()
     const carryOut = (answer: Decision | SwitchOnceError): void => {
       if (answer instanceof SwitchOnceError) {
         clearDeadCookie(reply, answer, engine, facts)
-        return done(withWayOut(answer, engine, facts, app.prefix))
+        return done(withFinishHint(answer, engine, facts, app.prefix))
       }
       const { identity, denial } = answer
       if (identity?.switched === true) {
         // The client may have left, or timed out, while we waited. Nothing runs for it then.
         if (reply.sent || isGone(request, reply))
-          return finish(engine, trail, started, reply, 'aborted')
+          return finish(engine, auditFields, started, reply, 'aborted')
         warnOfEarlierGuard(request, route)
-        swap(reply, identity, engine, trail, started)
+        swap(reply, identity, engine, auditFields, started)
       } else {
         sealHeaders(reply.raw, engine.impersonation)
       }
@@ -96,7 +96,7 @@ export function addSwitchHook(
       }
       done(denial)
     }
-    const answer = admit(engine, facts, trail)
+    const answer = admit(engine, facts, auditFields)
     if (answer instanceof Promise) answer.then(carryOut).catch(done)
     else carryOut(answer)
   }
@@ -105,14 +105,14 @@ export function addSwitchHook(
     reply: FastifyReply,
     identity: Identity,
     engine: Engine,
-    trail: Trail,
+    auditFields: AuditFields,
     started: number
   ): void {
     const { request } = reply
     sealHeaders(reply.raw, engine.impersonation).switchedTo = identity.user.username
     if (!engine.impersonation.allowCookies) hideCookies(request)
     onEnd(request, reply, (ending) => {
-      finish(engine, trail, started, reply, ending)
+      finish(engine, auditFields, started, reply, ending)
       if (ending !== 'completed' || decoratorName === undefined) return
       try {
         showUser(request, toUser(identity.caller))
@@ -136,26 +136,26 @@ export function addSwitchHook(
     )
   }
 
-  app.decorate(SITE, site)
+  app.decorate(SCOPE, scope)
   app.decorateRequest(FACTS, null)
-  app.decorateRequest(TRAIL, null)
+  app.decorateRequest(AUDIT_FIELDS, null)
   app.decorateRequest('switchOnce', null as never)
   app.addHook(hook as 'onRequest', switchOnce)
   // Responses that end before our hook vary on the header all the same.
   app.addHook('onSend', (_request, reply, _payload, done) => {
-    sealHeaders(reply.raw, site.engine.impersonation)
+    sealHeaders(reply.raw, scope.engine.impersonation)
     done()
   })
   app.addHook('onError', (request, reply, error, done) => {
     noteError(request, error)
-    if (error instanceof SwitchOnceError) addErrorHeaders(reply, error, site.engine)
+    if (error instanceof SwitchOnceError) addErrorHeaders(reply, error, scope.engine)
     done()
   })
 }
 
 function finish(
   engine: Engine,
-  trail: Trail,
+  auditFields: AuditFields,
   started: number,
   reply: FastifyReply,
   ending: Ending
@@ -163,7 +163,7 @@ function finish(
   const durationMs = Math.round((performance.now() - started) * 10) / 10
   engine.audit.note(
     'switch.finished',
-    trail,
+    auditFields,
     ending === 'aborted'
       ? { aborted: true, durationMs }
       : { status: reply.raw.statusCode, durationMs }

@@ -1,9 +1,9 @@
 import type { FastifyReply } from 'fastify'
-import { endsCookie } from '../../src/browser/way-out.js'
-import type { Engine } from '../../src/engine.js'
-import type { SwitchOnceError } from '../../src/errors.js'
+import { endsCookie } from '../../src/browser/refusals.js'
+import type { Engine } from '../../src/decision/engine.js'
+import type { SwitchOnceError } from '../../src/support/errors.js'
 import { ERROR_HEADER } from '../../src/identity/headers.js'
-import { asksByCookie, type RequestFacts } from '../../src/policy/request.js'
+import { asksByCookie, type RequestFacts } from '../../src/decision/facts.js'
 
 /** Set on the reply, not the error, so that they survive whatever the host's error handler sends. */
 export function addErrorHeaders(

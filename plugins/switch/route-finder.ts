@@ -6,10 +6,10 @@ import createRouter, {
   type HTTPVersion,
   type Instance
 } from 'find-my-way'
-import { SwitchOnceError } from '../../src/errors.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
 import { NO_RULE, type Access } from '../../src/routes/access.js'
 import { accessOf } from './route-config.js'
-import type { Site } from './site.js'
+import type { Scope } from './scope.js'
 
 // Its basis says that no rule of ours denied the request: the service would answer 404.
 const NO_ROUTE: Access = { ...NO_RULE, basis: 'authenticated' }
@@ -23,7 +23,7 @@ interface SeenRoute {
  * Checks each route's config as it is added, and finds a path's route for `can-i`. Fastify says whether
  * a path has a route but not which, so the routes are mirrored in a second instance of its router.
  */
-export function watchRoutes(app: FastifyInstance): Site['routeFor'] {
+export function watchRoutes(app: FastifyInstance): Scope['routeFor'] {
   const seen: SeenRoute[] = []
   let mirror: Instance<HTTPVersion.V1> | undefined
 

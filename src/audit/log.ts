@@ -2,10 +2,10 @@ import { Type, type Static } from '@sinclair/typebox'
 import { pino, type Logger } from 'pino'
 import { OptionError } from '../config/input-error.js'
 import { FilePath, Section, Timeout } from '../config/types.js'
-import type { Context } from '../context.js'
-import { messageOf } from '../errors.js'
+import type { Context } from '../support/context.js'
+import { messageOf } from '../support/errors.js'
 import { Destination } from './destination.js'
-import type { AuditDetails, AuditEvent, AuditRecord, Trail } from './record.js'
+import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
 export const AuditSchema = Section({
@@ -51,25 +51,29 @@ export class AuditLog {
   }
 
   /** Records what has already happened. Nothing waits for the write. */
-  note<Event extends AuditEvent>(event: Event, trail: Trail, details: AuditDetails[Event]): void {
+  note<Event extends AuditEvent>(
+    event: Event,
+    auditFields: AuditFields,
+    details: AuditDetails[Event]
+  ): void {
     // Not a spread: on Node 20, adding to a spread copy costs more than writing the whole record.
-    const fields: Trail = Object.assign({}, trail, details)
+    const fields: AuditFields = Object.assign({}, auditFields, details)
     if (event === 'switch.refused') fields.path &&= fields.path.slice(0, MAX_REFUSED_PATH_LENGTH)
     this.#append(event, fields)?.()
   }
 
   /** Records what may happen only once it is on record. Rejects with UNAVAILABLE. */
-  commit(event: 'switch.granted', trail: Trail): Promise<void> {
-    const tell = this.#append(event, trail)
+  commit(event: 'switch.granted', auditFields: AuditFields): Promise<void> {
+    const tell = this.#append(event, auditFields)
     return tell === undefined ? this.#written() : this.#written().then(tell)
   }
 
   /** As `commit`, for a change that listeners should be able to see. The returned function tells them. */
   async commitUnannounced(
     event: 'user.disabled' | 'user.enabled',
-    trail: Trail
+    auditFields: AuditFields
   ): Promise<() => void> {
-    const tell = this.#append(event, trail)
+    const tell = this.#append(event, auditFields)
     await this.#written()
     return () => tell?.()
   }
@@ -95,7 +99,7 @@ export class AuditLog {
   }
 
   /** Where the event has listeners, it returns a function that tells them. */
-  #append(event: AuditEvent, fields: Trail): (() => void) | undefined {
+  #append(event: AuditEvent, fields: AuditFields): (() => void) | undefined {
     const now = this.context.now()
     if (now !== this.#clock.now) this.#clock = clockAt(now)
     const logger = (this.#loggers[event] ??= this.#pino.child({ event }))

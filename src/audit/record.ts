@@ -1,8 +1,8 @@
-import type { AuthMethod } from '../authentication/authenticator.js'
-import type { ErrorCode } from '../errors.js'
+import type { AuthMethod } from '../identity/identity.js'
+import type { ErrorCode } from '../support/errors.js'
 
 /** What is known of a request so far. A decision fills it in as it goes, so that a refusal can say who asked. */
-export interface Trail {
+export interface AuditFields {
   requestId: string | null
   /** Null until a credential has been accepted. */
   caller: string | null
@@ -21,7 +21,7 @@ export interface Trail {
   attributes?: Readonly<Record<string, unknown>> | undefined
 }
 
-/** What each event adds to the trail. */
+/** What each event adds to those fields. */
 export interface AuditDetails {
   'switch.granted': object
   'switch.finished': { status: number; durationMs: number } | { aborted: true; durationMs: number }
@@ -34,5 +34,5 @@ export type AuditEvent = keyof AuditDetails
 
 /** One line of the audit log, which is also what a listener receives. `time` is ISO 8601, in UTC. */
 export type AuditRecord<Event extends AuditEvent = AuditEvent> = {
-  [Name in Event]: Readonly<{ event: Name; time: string } & Trail & AuditDetails[Name]>
+  [Name in Event]: Readonly<{ event: Name; time: string } & AuditFields & AuditDetails[Name]>
 }[Event]

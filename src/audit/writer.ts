@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { MIB } from '../config/text-file.js'
-import type { Logger } from '../context.js'
-import { unavailable, type SwitchOnceError } from '../errors.js'
+import type { Logger } from '../support/context.js'
+import { unavailable, type SwitchOnceError } from '../support/errors.js'
 import type { Destination } from './destination.js'
 
 const MAX_QUEUED_CHARACTERS = 4 * MIB

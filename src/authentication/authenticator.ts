@@ -1,8 +1,7 @@
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import type { RequestHeaders } from '../identity/headers.js'
-import type { MaybePromise } from '../steps.js'
-
-export type AuthMethod = 'jwt' | 'certificate' | 'custom'
+import type { AuthMethod } from '../identity/identity.js'
+import type { MaybePromise } from '../support/steps.js'
 
 /** What a good credential says. It is frozen, since one may serve many requests. */
 export interface Credential {

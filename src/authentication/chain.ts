@@ -1,13 +1,13 @@
 import { OptionError } from '../config/input-error.js'
-import type { Context } from '../context.js'
-import type { MaybePromise } from '../steps.js'
+import type { Context } from '../support/context.js'
+import type { MaybePromise } from '../support/steps.js'
 import { rejected, type Authenticator, type Credential, type Presented } from './authenticator.js'
-import { certificateAuthenticator } from './certificate.js'
+import { certificateAuthenticator } from './certificate/peer.js'
 import { customAuthenticator } from './custom.js'
-import { compileIssuers } from './issuers.js'
-import type { CreateVerifier } from './keys.js'
+import { compileIssuers } from './jwt/issuers.js'
+import type { CreateVerifier } from './jwt/keys.js'
 import type { AuthenticateOptions } from './schema.js'
-import { bearerAuthenticator, cookieAuthenticator, tokenReader } from './tokens.js'
+import { bearerAuthenticator, cookieAuthenticator, tokenReader } from './jwt/tokens.js'
 
 export interface Authentication {
   readonly authenticate: Authenticator

@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
 import { Flag, Names, Section, Text } from '../config/types.js'
 import { validate } from '../config/validate.js'
-import { unavailable } from '../errors.js'
-import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../steps.js'
+import { unavailable } from '../support/errors.js'
+import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../support/steps.js'
 import { rejected, type Authenticator, type Credential } from './authenticator.js'
 
 /** Who a host's own login says the caller is. */

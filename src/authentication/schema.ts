@@ -10,7 +10,7 @@ import {
   Text,
   Timeout
 } from '../config/types.js'
-import { CertificateSchema } from './certificate.js'
+import { CertificateSchema } from './certificate/peer.js'
 import type { CustomAuthenticate } from './custom.js'
 
 const Pointer = Type.String({ pattern: '^/', expected: 'a JSON Pointer, such as /sub' })

@@ -1,11 +1,11 @@
-import type { Engine } from '../engine.js'
-import { SwitchOnceError } from '../errors.js'
+import type { Engine } from '../decision/engine.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { headerValue, REASON_HEADER, TARGET_HEADER } from '../identity/headers.js'
 import type { Identity } from '../identity/identity.js'
-import { admit, preview, startTrail } from '../policy/admit.js'
-import type { RequestFacts } from '../policy/request.js'
+import { admit, preview, auditFieldsFrom } from '../decision/admit.js'
+import type { RequestFacts } from '../decision/facts.js'
 import { compileAccess } from '../routes/access.js'
-import type { BrowserCookie } from './cookie.js'
+import type { BrowserCookie } from '../identity/browser-cookie.js'
 import { crossSiteRefusal, refuseCrossSite } from './same-origin.js'
 import { readStartBody, type StartBody } from './start-body.js'
 import type { BrowserState, Running } from './state.js'
@@ -30,7 +30,7 @@ export async function start(
   const cookie = cookieOf(engine)
   const crossSite = crossSiteRefusal(facts)
   if (crossSite !== undefined) {
-    engine.audit.note('switch.refused', startTrail(facts), {
+    engine.audit.note('switch.refused', auditFieldsFrom(facts), {
       code: crossSite.code,
       check: crossSite.check
     })
@@ -38,10 +38,10 @@ export async function start(
   }
   const asked = readStartBody(headerValue(facts.headers, 'content-type'), body)
   const request = { ...facts, ...AT_ALL, headers: { ...facts.headers, ...asHeaders(asked) } }
-  const trail = startTrail(request)
-  const answer = await admit(engine, request, trail)
+  const auditFields = auditFieldsFrom(request)
+  const answer = await admit(engine, request, auditFields)
   if (answer instanceof SwitchOnceError) throw answer
-  engine.audit.note('switch.finished', trail, {
+  engine.audit.note('switch.finished', auditFields, {
     status: 200,
     durationMs: Math.round((performance.now() - started) * 10) / 10
   })

@@ -1,6 +1,6 @@
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { headerValue } from '../identity/headers.js'
-import type { RequestFacts } from '../policy/request.js'
+import type { RequestFacts } from '../decision/facts.js'
 
 /**
  * Refuses a request that a page of another origin had the browser send, a sibling subdomain's too:

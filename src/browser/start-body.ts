@@ -1,7 +1,7 @@
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { MAX_REASON_BYTES } from '../identity/headers.js'
 import { isUsableName, MAX_NAME_BYTES } from '../identity/names.js'
-import { parseObject } from '../json.js'
+import { parseObject } from '../support/json.js'
 
 // It all goes into the cookie. A browser drops one of over 4,096 bytes without a word, and would carry on as the caller.
 const MAX_BODY_BYTES = 2048

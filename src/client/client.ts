@@ -2,7 +2,7 @@ import { createSecureContext } from 'node:tls'
 import { Pool } from 'undici'
 import { InputError } from '../config/input-error.js'
 import { MIB, readPem } from '../config/text-file.js'
-import { messageOf } from '../errors.js'
+import { messageOf } from '../support/errors.js'
 import {
   ERROR_HEADER,
   headerValue,
@@ -12,7 +12,7 @@ import {
   type RequestHeaders
 } from '../identity/headers.js'
 import { encodeName, foldName } from '../identity/names.js'
-import { readText } from '../read-text.js'
+import { readText } from '../support/read-text.js'
 
 const MAX_BODY_BYTES = 8 * MIB
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import { readFileSync, statSync } from 'node:fs'
-import { messageOf } from '../errors.js'
+import { messageOf } from '../support/errors.js'
 import { InputError, OptionError, type KeyPath } from './input-error.js'
 
 export const MIB = 1024 * 1024

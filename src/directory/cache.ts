@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache'
-import type { Context } from '../context.js'
+import type { Context } from '../support/context.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
 import type { User } from '../identity/user.js'
-import type { MaybePromise } from '../steps.js'
+import type { MaybePromise } from '../support/steps.js'
 import type { Layers } from './layers.js'
 
 interface Slot {

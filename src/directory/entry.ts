@@ -1,6 +1,6 @@
 import { OptionError, type KeyPath } from '../config/input-error.js'
 import { validate } from '../config/validate.js'
-import { messageOf } from '../errors.js'
+import { messageOf } from '../support/errors.js'
 import { foldName, isUsableName, MAX_NAME_BYTES } from '../identity/names.js'
 import type { UserEntry } from '../identity/user.js'
 import { UserEntrySchema } from './schema.js'

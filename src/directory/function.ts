@@ -1,6 +1,6 @@
 import { foldName } from '../identity/names.js'
-import { isObject } from '../json.js'
-import { callWithin, run, wait, type Steps } from '../steps.js'
+import { isObject } from '../support/json.js'
+import { callWithin, run, wait, type Steps } from '../support/steps.js'
 import { FaultyEntry, readRecord, type Entry } from './entry.js'
 import type { FindUser } from './schema.js'
 import type { Store } from './store.js'

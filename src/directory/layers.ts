@@ -1,7 +1,7 @@
-import { SwitchOnceError, unavailable } from '../errors.js'
+import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { foldName, isUsableName } from '../identity/names.js'
 import { createUser, withRoles, type User } from '../identity/user.js'
-import { andThen, callWithin, run, wait, type MaybePromise, type Steps } from '../steps.js'
+import { andThen, callWithin, run, wait, type MaybePromise, type Steps } from '../support/steps.js'
 import { FaultyEntry, mergeEntries, type Entry } from './entry.js'
 import type { Store } from './store.js'
 

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Context } from '../context.js'
-import { SwitchOnceError } from '../errors.js'
+import type { Context } from '../support/context.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { isUsableName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import { FaultyEntry, matches, type Filter } from './entry.js'

@@ -1,6 +1,6 @@
 import { OptionError, type KeyPath } from '../config/input-error.js'
-import type { Context } from '../context.js'
-import { callWithin } from '../steps.js'
+import type { Context } from '../support/context.js'
+import { callWithin } from '../support/steps.js'
 import { LookupCache } from './cache.js'
 import type { Directory } from './directory.js'
 import { checkRecord, sortEntries } from './entry.js'

@@ -1,6 +1,6 @@
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { foldName, isUsableName, MAX_NAME_BYTES } from '../identity/names.js'
-import { parseObject } from '../json.js'
+import { parseObject } from '../support/json.js'
 import type { Filter, Status } from './entry.js'
 
 const DEFAULT_LIMIT = 50

@@ -1,5 +1,5 @@
-import type { Context } from '../context.js'
-import type { MaybePromise } from '../steps.js'
+import type { Context } from '../support/context.js'
+import type { MaybePromise } from '../support/steps.js'
 import type { Change, Entry, FaultyEntry, Filter } from './entry.js'
 
 /** One place where users are kept. Errors may name hosts: `Layers` turns them into UNAVAILABLE. */

@@ -2,13 +2,13 @@ import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto'
 import { Type, type Static } from '@sinclair/typebox'
 import { calculateJwkThumbprint, SignJWT, type JWK } from 'jose'
 import { LRUCache } from 'lru-cache'
-import { algorithmsFor } from '../authentication/keys.js'
+import { algorithmsFor } from '../authentication/jwt/keys.js'
 import { OptionError, type KeyPath } from '../config/input-error.js'
 import { MIB, readPem } from '../config/text-file.js'
 import { Pem, Section, Text } from '../config/types.js'
-import { unavailable } from '../errors.js'
+import { unavailable } from '../support/errors.js'
 import type { Identity } from '../identity/identity.js'
-import type { MaybePromise } from '../steps.js'
+import type { MaybePromise } from '../support/steps.js'
 
 export const AssertionSchema = Section({
   key: Pem,

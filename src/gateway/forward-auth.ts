@@ -1,14 +1,14 @@
 import { METHODS, STATUS_CODES } from 'node:http'
 import type { Static } from '@sinclair/typebox'
 import { OneOf, Section } from '../config/types.js'
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import {
   headerValue,
   REASON_HEADER,
   TARGET_HEADER,
   type RequestHeaders
 } from '../identity/headers.js'
-import { ENDPOINTS } from '../routes/endpoints.js'
+import { ENDPOINTS } from '../routes/rules.js'
 import { withoutQuery } from '../routes/readings.js'
 
 export const AUTH_PATH = `${ENDPOINTS}/auth`

@@ -1,6 +1,6 @@
 import { pino } from 'pino'
 import { MIB } from '../config/text-file.js'
-import type { Logger } from '../context.js'
+import type { Logger } from '../support/context.js'
 
 const MAX_LINES_A_SECOND = 50
 

@@ -1,5 +1,5 @@
-import type { Engine } from '../engine.js'
-import { callWithin, HOST_TIMEOUT_MS } from '../steps.js'
+import type { Engine } from '../decision/engine.js'
+import { callWithin, HOST_TIMEOUT_MS } from '../support/steps.js'
 
 interface Readiness {
   readonly ready: boolean

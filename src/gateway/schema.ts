@@ -1,10 +1,10 @@
 import { Type, type Static } from '@sinclair/typebox'
-import { EngineSchema } from '../config/options.js'
+import { EngineSchema } from '../decision/schema.js'
 import { Flag, Names, Section, Text, Timeout } from '../config/types.js'
 import { RuleSchema } from '../routes/rules.js'
 import { AssertionSchema } from './assertion.js'
 import { ForwardAuthSchema } from './forward-auth.js'
-import { ListenTlsSchema, UpstreamTlsSchema } from './tls.js'
+import { ListenTlsSchema, UpstreamTlsSchema } from './listener/tls.js'
 
 const Port = Type.Integer({ minimum: 0, maximum: 65_535, expected: 'a port, from 0 to 65535' })
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { isUsableName, MAX_NAME_BYTES } from './names.js'
 
 /**

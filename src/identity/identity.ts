@@ -1,5 +1,8 @@
 import type { User } from './user.js'
 
+/** How a caller authenticated. */
+export type AuthMethod = 'jwt' | 'certificate' | 'custom'
+
 /**
  * Who a request is for: `request.switchOnce`. It is frozen and never changes, so it is safe to keep
  * for work that goes on after the response.

@@ -2,12 +2,12 @@ import { Type } from '@sinclair/typebox'
 import type { Client } from '../client/client.js'
 import { Flag, Section, Text, Timeout } from '../config/types.js'
 import { validate } from '../config/validate.js'
-import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from './limits.js'
-import { planOf, readPlan } from './plan.js'
-import { reportOf, type MatrixReport } from './report.js'
+import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from './run/limits.js'
+import { planOf, readPlan } from './file/plan.js'
+import { reportOf, type MatrixReport } from './run/results.js'
 import { textOf } from './reports/text.js'
-import { runPlan } from './run.js'
-import { MatrixFileSchema, type MatrixFile } from './schema.js'
+import { runPlan } from './run/send.js'
+import { MatrixFileSchema, type MatrixFile } from './file/schema.js'
 
 export interface MatrixOptions {
   /** The caller's bearer token. Only a matrix of `(anonymous)` alone can do without. */

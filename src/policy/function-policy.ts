@@ -1,5 +1,5 @@
-import { unavailable } from '../errors.js'
-import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../steps.js'
+import { unavailable } from '../support/errors.js'
+import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../support/steps.js'
 import type { CanImpersonate, Policy, SwitchQuestion } from './policy.js'
 import { notPermitted } from './refusals.js'
 

@@ -1,14 +1,14 @@
-import { BrowserCookie } from '../browser/cookie.js'
+import { BrowserCookie } from '../identity/browser-cookie.js'
 import { OptionError } from '../config/input-error.js'
 import { refuseUndefined } from '../config/validate.js'
-import type { Context } from '../context.js'
+import type { Context } from '../support/context.js'
 import type { User } from '../identity/user.js'
 import { functionPolicy } from './function-policy.js'
-import { compileGrants } from './grant.js'
-import { Grants } from './grants.js'
+import { compileGrants } from './grants/compile.js'
+import { Grants } from './grants/match.js'
 import type { Policy } from './policy.js'
 import type { ImpersonationOptions } from './schema.js'
-import { openPolicyService } from './service.js'
+import { openPolicyService } from './services/open.js'
 
 /** The `impersonation` options, compiled. */
 export interface Impersonation {

@@ -1,6 +1,6 @@
 import type { RequestHeaders } from '../identity/headers.js'
 import type { User } from '../identity/user.js'
-import type { MaybePromise } from '../steps.js'
+import type { MaybePromise } from '../support/steps.js'
 
 /** A switch that has passed the role and the grants. */
 export interface SwitchQuestion {

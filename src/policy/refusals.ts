@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 
 // Goes into a WWW-Authenticate header, between quotes and spaces.
 export const Acr = Type.String({

@@ -1,9 +1,9 @@
 import { Type, type Static } from '@sinclair/typebox'
-import { BrowserSchema } from '../browser/cookie.js'
+import { BrowserSchema } from '../identity/browser-cookie.js'
 import { Callback, Flag, Methods, Names, Seconds, Section, Text } from '../config/types.js'
 import type { CanImpersonate } from './policy.js'
 import { Acr } from './refusals.js'
-import { PolicyServiceSchema } from './service.js'
+import { PolicyServiceSchema } from './services/open.js'
 
 const SelectorSchema = Section({
   users: Type.Optional(Names),

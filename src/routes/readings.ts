@@ -1,4 +1,4 @@
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 
 /*
  * Servers disagree on what a path means. We do not guess which one is behind us: a path is turned

@@ -1,13 +1,15 @@
 import { Type, type Static } from '@sinclair/typebox'
 import type { OptionWarning } from '../config/input-error.js'
 import { Methods, Section, Text } from '../config/types.js'
-import { SwitchOnceError } from '../errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { AccessSchema, compileAccess, NO_RULE, type Access } from './access.js'
-import { ENDPOINTS } from './endpoints.js'
 import { compileMethods } from './methods.js'
 import { AMBIGUOUS, PathTable } from './path-table.js'
 import { parsePattern, patternCovers, type PathPattern } from './pattern.js'
 import { badPath, readingsOf } from './readings.js'
+
+/** The prefix of our own endpoints. */
+export const ENDPOINTS = '/_switch-once'
 
 // Each costs a search of every reading, before we know who is asking.
 const MAX_METHODS = 3

@@ -193,15 +193,17 @@ t.test(
       log: { error() {}, warn: (details) => said.push(details) }
     })
     audit.open({ file, timeout: 60 })
-    const trail = { path: '/'.repeat(1000) }
-    for (let count = 0; count < 20_000; count++) audit.note('switch.refused', trail, {})
-    await t.rejects(audit.commit('switch.granted', trail), { code: 'SWITCH_ONCE_UNAVAILABLE' })
+    const auditFields = { path: '/'.repeat(1000) }
+    for (let count = 0; count < 20_000; count++) audit.note('switch.refused', auditFields, {})
+    await t.rejects(audit.commit('switch.granted', auditFields), {
+      code: 'SWITCH_ONCE_UNAVAILABLE'
+    })
     await until(() => drain() && said.length > 0)
     await audit.close()
     t.ok(drain().length < 4.1 * 1024 * 1024)
     t.equal(drain().split('\n').length - 1 + said[0].lostRecords, 20_001)
     await t.rejects(
-      audit.commit('switch.granted', trail),
+      audit.commit('switch.granted', auditFields),
       { code: 'SWITCH_ONCE_UNAVAILABLE' },
       'a closed log grants nothing'
     )

@@ -4,7 +4,7 @@ import Ajv from 'ajv'
 import t from 'tap'
 import { parse } from 'yaml'
 import { GatewaySchema } from '../../dist/src/gateway/schema.js'
-import { MatrixFileSchema } from '../../dist/src/matrix/schema.js'
+import { MatrixFileSchema } from '../../dist/src/matrix/file/schema.js'
 import { repository } from '../helpers/files.js'
 import { execute, switchOnce } from '../helpers/processes.js'
 
@@ -40,7 +40,7 @@ async function flagsOf(command) {
 t.test('the manual has every option, flag and error code', async (t) => {
   const keys = [GatewaySchema, MatrixFileSchema].flatMap(keysOf)
   const flags = await flagsOf([])
-  const codes = captures(read('src/errors.ts'), /^ {2}([A-Z_]+): \d{3}/gm)
+  const codes = captures(read('src/support/errors.ts'), /^ {2}([A-Z_]+): \d{3}/gm)
   t.ok(
     keys.includes('keyCooldown') && flags.includes('--send-writes') && codes.includes('BAD_PATH')
   )

@@ -2,7 +2,7 @@ const START = Date.parse('2026-03-01T09:30:00Z')
 
 /** A line of an audit log, `seconds` after 09:30 on 1 March 2026. */
 export function line(event, seconds, fields) {
-  const trail = {
+  const auditFields = {
     requestId: 'req-1',
     caller: 'root',
     target: 'dtanner',
@@ -11,7 +11,7 @@ export function line(event, seconds, fields) {
     ip: '127.0.0.1',
     authMethod: 'jwt'
   }
-  return `${JSON.stringify({ level: 30, time: new Date(START + seconds * 1000).toISOString(), event, ...trail, ...fields })}\n`
+  return `${JSON.stringify({ level: 30, time: new Date(START + seconds * 1000).toISOString(), event, ...auditFields, ...fields })}\n`
 }
 
 export const granted = (seconds, fields) => line('switch.granted', seconds, fields)

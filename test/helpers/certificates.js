@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto'
-import { certificateAuthenticator } from '../../dist/src/authentication/certificate.js'
+import { certificateAuthenticator } from '../../dist/src/authentication/certificate/peer.js'
 
 export const PROXY = '192.0.2.1'
 

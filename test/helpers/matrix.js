@@ -1,5 +1,5 @@
 import { createClient } from '../../dist/src/client/client.js'
-import { checkFile } from '../../dist/src/matrix/command.js'
+import { checkFile } from '../../dist/src/commands/matrix.js'
 import { fileWith } from './files.js'
 import { serve } from './http.js'
 
@@ -52,8 +52,8 @@ export async function standIn(t, respond = () => ({}), tls = undefined) {
 
 /** The report of a run with no service, in which `outcomeOf(row, column, expected)` gives each answer. */
 export async function reportWith(access, outcomeOf = (_row, _column, expected) => expected) {
-  const { planOf } = await import('../../dist/src/matrix/plan.js')
-  const { reportOf } = await import('../../dist/src/matrix/report.js')
+  const { planOf } = await import('../../dist/src/matrix/file/plan.js')
+  const { reportOf } = await import('../../dist/src/matrix/run/results.js')
   const plan = planOf(access, {})
   const answers = plan.rows.map(({ cells }, row) =>
     cells.map(({ request, expected }, column) => {

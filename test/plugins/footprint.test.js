@@ -29,9 +29,9 @@ t.test('a service that uses the plugin', async (t) => {
   ])
   t.equal(code, 0, 'is not kept running by it')
   const loaded = stderr.split('\n')
-  t.ok(loaded.some((url) => url.endsWith('/policy/decide.js')))
+  t.ok(loaded.some((url) => url.endsWith('/decision/decide.js')))
   const unwanted =
-    /\/dist\/(bin|(plugins|src)\/(gateway|console|endpoints|matrix|demo|testing))\/|\/node_modules\/(undici|pg|ldapts|commander|prom-client|@apidevtools|@peculiar)\//
+    /\/dist\/(bin|(plugins|src)\/(gateway|console|endpoints|matrix|commands|client|demo|testing))\/|\/node_modules\/(undici|pg|ldapts|commander|prom-client|@apidevtools|@peculiar)\//
   t.strictSame(
     loaded.filter((url) => unwanted.test(url)),
     [],

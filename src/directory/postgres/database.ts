@@ -2,7 +2,7 @@ import { Socket } from 'node:net'
 import pg from 'pg'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { isLoopback } from '../../config/urls.js'
-import { messageOf } from '../../errors.js'
+import { messageOf } from '../../support/errors.js'
 
 const DEFAULT_CONNECTIONS = 10
 const GOODBYE_MS = 1000

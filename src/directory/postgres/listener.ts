@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type pg from 'pg'
-import type { Context } from '../../context.js'
+import type { Context } from '../../support/context.js'
 import type { Database } from './database.js'
 import { CHANNEL } from './migrations.js'
 

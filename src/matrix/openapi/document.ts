@@ -4,8 +4,8 @@ import SwaggerParser from '@apidevtools/swagger-parser'
 import { LineCounter, parseDocument, visit } from 'yaml'
 import { InputError } from '../../config/input-error.js'
 import { MIB, readTextFile } from '../../config/text-file.js'
-import { messageOf } from '../../errors.js'
-import { isObject, parseObject, type JsonObject } from '../../json.js'
+import { messageOf } from '../../support/errors.js'
+import { isObject, parseObject, type JsonObject } from '../../support/json.js'
 
 const MAX_FILE_BYTES = 64 * MIB
 const MAX_ALIASES = 100_000

@@ -1,6 +1,6 @@
 import { Document, isScalar, type YAMLMap, type YAMLSeq } from 'yaml'
 import { InputError } from '../../config/input-error.js'
-import { isVariableName } from '../variables.js'
+import { isVariableName } from '../file/variables.js'
 import { readOpenApi, type OpenApi } from './document.js'
 import { entryFor, oneLine, type Guess, type Operation } from './operation.js'
 

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from '../../json.js'
+import { isObject, type JsonObject } from '../../support/json.js'
 import type { OpenApi } from './document.js'
 
 // Schemas can hold themselves, and aliases can make a short example stand for a vast one.

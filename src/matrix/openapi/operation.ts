@@ -1,7 +1,7 @@
-import { isObject, type JsonObject } from '../../json.js'
-import { headerProblem } from '../request.js'
-import { UNDECIDED, type RequestEntry } from '../schema.js'
-import { asLiteral } from '../variables.js'
+import { isObject, type JsonObject } from '../../support/json.js'
+import { headerProblem } from '../file/request.js'
+import { UNDECIDED, type RequestEntry } from '../file/schema.js'
+import { asLiteral } from '../file/variables.js'
 import type { OpenApi } from './document.js'
 import { exampleOf, listOf, sampleOf } from './examples.js'
 

@@ -1,4 +1,4 @@
-import type { MatrixCell, MatrixReport, Verdict } from '../report.js'
+import type { MatrixCell, MatrixReport, Verdict } from '../run/results.js'
 
 // What the reports have in common: the marks, the order of the failures, and the closing words.
 

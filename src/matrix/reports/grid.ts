@@ -1,5 +1,5 @@
-import { printable } from '../../client/printable.js'
-import type { MatrixReport } from '../report.js'
+import { printable } from '../../support/escape.js'
+import type { MatrixReport } from '../run/results.js'
 import { markOf, MARKS, type Mark } from './findings.js'
 
 const GROUP = 5

@@ -1,4 +1,4 @@
-import type { MatrixCell, MatrixReport } from '../report.js'
+import type { MatrixCell, MatrixReport } from '../run/results.js'
 import {
   cautionOf,
   headingOf,
@@ -11,7 +11,7 @@ import {
   type Section
 } from './findings.js'
 import { STYLE } from './html-style.js'
-import { markup } from './markup.js'
+import { printableMarkup } from '../../support/escape.js'
 
 // Each differs in shape as well as in colour.
 const GLYPHS: Record<Mark, string> = {
@@ -42,8 +42,8 @@ export function htmlOf(report: MatrixReport): string {
 <style>${STYLE}</style>
 <header>
 <h1>Access matrix <span class="result ${sections[0]?.verdict ?? 'allowed'}">${result}</span></h1>
-<p>${markup(report.url ?? '')}</p>
-<p>${markup(summaryOf(report))} ${markup(cautionOf(report) ?? '')}</p>
+<p>${printableMarkup(report.url ?? '')}</p>
+<p>${printableMarkup(summaryOf(report))} ${printableMarkup(cautionOf(report) ?? '')}</p>
 </header>
 <main>
 <div class="map">
@@ -74,20 +74,20 @@ function legendOf({ requests }: MatrixReport): string {
 
 function userHeading(user: string, column: number, { requests }: MatrixReport): string {
   const isMismatched = requests.some(({ cells }) => cells[column]!.verdict.startsWith('unexpected'))
-  return `<th scope="col" title="${markup(user)}"${isMismatched ? ' class="mismatched"' : ''}><span>${markup(user)}</span>`
+  return `<th scope="col" title="${printableMarkup(user)}"${isMismatched ? ' class="mismatched"' : ''}><span>${printableMarkup(user)}</span>`
 }
 
 function rowOf({ request, cells }: MatrixReport['requests'][number], anchors: Anchors): string {
   const isMismatched = cells.some(({ verdict }) => verdict.startsWith('unexpected'))
   const note = cells.some(({ byRule }) => byRule) ? '<small>by rule</small>' : ''
-  const heading = `<th scope="row" title="${markup(request)}"${isMismatched ? ' class="mismatched"' : ''}><div><span>${markup(request)}</span>${note}</div>`
+  const heading = `<th scope="row" title="${printableMarkup(request)}"${isMismatched ? ' class="mismatched"' : ''}><div><span>${printableMarkup(request)}</span>${note}</div>`
   const passes = cells.every(({ verdict }) => verdict === 'pass')
   return `<tr${passes ? ' class="passes"' : ''}>${heading}${cells.map((cell) => cellOf(cell, anchors.get(cell))).join('')}`
 }
 
 function cellOf(cell: MatrixCell, anchor: string | undefined): string {
   const mark = markOf(cell)
-  const title = markup(`${cell.user}: ${MARKS[mark].meaning}: ${cell.detail}`)
+  const title = printableMarkup(`${cell.user}: ${MARKS[mark].meaning}: ${cell.detail}`)
   return `<td class="${mark}" title="${title}">${anchor === undefined ? GLYPHS[mark] : `<a href="#${anchor}">${GLYPHS[mark]}</a>`}`
 }
 
@@ -95,7 +95,7 @@ function sectionOf({ verdict, title, findings }: Section, anchors: Anchors): str
   const mark = verdict as Mark
   const item = (finding: Finding): string => {
     const { detail, curl = '' } = finding.cell
-    return `<li id="${anchors.get(finding.cell)}"><b>${markup(headingOf(finding))}</b><p>${markup(detail)}</p><pre>${markup(curl)}</pre>`
+    return `<li id="${anchors.get(finding.cell)}"><b>${printableMarkup(headingOf(finding))}</b><p>${printableMarkup(detail)}</p><pre>${printableMarkup(curl)}</pre>`
   }
   return `<h2><i class="${mark}">${GLYPHS[mark]}</i> ${title}</h2>\n<ul>${findings.map(item).join('\n')}</ul>`
 }

@@ -1,10 +1,10 @@
-import type { MatrixCell, MatrixReport } from '../report.js'
-import { markup } from './markup.js'
+import type { MatrixCell, MatrixReport } from '../run/results.js'
+import { printableMarkup } from '../../support/escape.js'
 
 /** A suite for each request and a case for each user. An inconclusive cell is an error: a skip would look like a pass. */
 export function junitOf({ requests }: MatrixReport): string {
   const suites = requests.flatMap(({ request, cells }) => [
-    `  <testsuite name="${markup(request)}" ${totals(cells)}>`,
+    `  <testsuite name="${printableMarkup(request)}" ${totals(cells)}>`,
     ...cells.map((cell) => `    ${testCase(request, cell)}`),
     '  </testsuite>'
   ])
@@ -27,9 +27,11 @@ function testCase(
   request: string,
   { user, verdict, detail, byRule, curl = '' }: MatrixCell
 ): string {
-  const start = `<testcase classname="${markup(request)}" name="${markup(`${request} as ${user}`)}"`
+  const start = `<testcase classname="${printableMarkup(request)}" name="${printableMarkup(`${request} as ${user}`)}"`
   if (verdict === 'pass')
-    return byRule ? `${start}><system-out>${markup(detail)}</system-out></testcase>` : `${start}/>`
+    return byRule
+      ? `${start}><system-out>${printableMarkup(detail)}</system-out></testcase>`
+      : `${start}/>`
   const element = verdict === 'inconclusive' ? 'error' : 'failure'
-  return `${start}><${element} type="${verdict}" message="${markup(detail)}">${markup(detail)}\n${markup(curl)}</${element}></testcase>`
+  return `${start}><${element} type="${verdict}" message="${printableMarkup(detail)}">${printableMarkup(detail)}\n${printableMarkup(curl)}</${element}></testcase>`
 }

@@ -1,5 +1,5 @@
-import { printable } from '../../client/printable.js'
-import type { MatrixReport } from '../report.js'
+import { printable } from '../../support/escape.js'
+import type { MatrixReport } from '../run/results.js'
 import { cautionOf, headingOf, sectionsOf, summaryOf, type Section } from './findings.js'
 
 const MAX_LISTED = 100

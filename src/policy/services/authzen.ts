@@ -2,7 +2,7 @@ import { Type, type Static } from '@sinclair/typebox'
 import { Check } from '@sinclair/typebox/value'
 import type { KeyPath } from '../../config/input-error.js'
 import { Pem, Section, Text } from '../../config/types.js'
-import { isObject } from '../../json.js'
+import { isObject } from '../../support/json.js'
 import { Acr, notPermitted, stepUpRequired } from '../refusals.js'
 import { connectTo, unusable, type PolicyService } from './protocol.js'
 

@@ -1,4 +1,4 @@
-import { isObject } from '../../json.js'
+import { isObject } from '../../support/json.js'
 import { unusable, type Answer, type Connection } from './protocol.js'
 
 // After a login that got us nowhere. One for each request would lock the account, or fill the server with sessions.

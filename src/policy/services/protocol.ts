@@ -8,8 +8,8 @@ import { Agent as HttpsAgent } from 'node:https'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { MIB, readPem } from '../../config/text-file.js'
 import { parseSecureUrl } from '../../config/urls.js'
-import { parseJson } from '../../json.js'
-import { readText } from '../../read-text.js'
+import { parseJson } from '../../support/json.js'
+import { readText } from '../../support/read-text.js'
 import type { Attributes, SwitchQuestion } from '../policy.js'
 
 /** One protocol for asking a policy service. */

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
 import { draftFrom } from '../../../dist/src/matrix/openapi/draft.js'
-import { readPlan } from '../../../dist/src/matrix/plan.js'
+import { readPlan } from '../../../dist/src/matrix/file/plan.js'
 import { fileWith, folderWith } from '../../helpers/files.js'
 import { standIn } from '../../helpers/matrix.js'
 

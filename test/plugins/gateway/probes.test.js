@@ -32,7 +32,7 @@ t.test("/ready follows the issuer's keys, and /health does not", async (t) => {
 
 t.test('/ready follows the directory', async (t) => {
   const { app, url } = await startProxy(t)
-  app.site.engine.directory.ready = () => Promise.reject(new Error('ldap.internal is down'))
+  app.scope.engine.directory.ready = () => Promise.reject(new Error('ldap.internal is down'))
   const { status, json } = await send(url, '/_switch-once/ready')
   t.same([status, json], [503, { ready: false, keys: true, directory: false, audit: true }])
 })

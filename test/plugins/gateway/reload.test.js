@@ -33,7 +33,7 @@ t.test(
       return users.find(({ username }) => username === name)
     }
     const { app, url, options, seen } = await startProxy(t, { directory: { findUser } })
-    const [oldPool] = app.site.state.upstreams.values()
+    const [oldPool] = app.scope.state.upstreams.values()
     const early = send(url, '/early', { headers })
     await until(() => isAsked)
     const next = await recordingUpstream(t)

@@ -101,7 +101,7 @@ t.test('cookies', async (t) => {
   )
   const { state } = (
     await startProxy(t, { impersonation: { browser: { secret: 's'.repeat(32) } } })
-  ).app.site
+  ).app.scope
   t.equal(
     state.headerRules.cookieFor(
       `${state.engine.impersonation.browser.set({}, false).split(';')[0]}; a=1`

@@ -1,0 +1,31 @@
+import { SwitchOnceError } from '../../src/support/errors.js'
+import type { GatewayState } from '../../src/gateway/state.js'
+import type { RequestHeaders } from '../../src/identity/headers.js'
+import { methodsOf } from '../../src/routes/methods.js'
+import { withoutQuery } from '../../src/routes/readings.js'
+import type { OwnRoute, Scope } from '../switch/scope.js'
+
+export interface GatewayScope extends Scope {
+  /** Read it afresh for each request: a reload replaces it. */
+  readonly state: GatewayState
+  logFailure(this: void, error: unknown, requestId: string): void
+}
+
+type Subject = ReturnType<NonNullable<OwnRoute['subject']>>
+
+/** The request that is bound for the upstream, as the route rules see it. */
+export function subjectOf(
+  { rules }: GatewayState,
+  method: string,
+  url: string,
+  headers: RequestHeaders
+): Subject {
+  const methods = methodsOf(method, url, headers)
+  const path = withoutQuery(url)
+  try {
+    return { methods, url, path, route: rules.match(methods, path) }
+  } catch (error) {
+    if (error instanceof SwitchOnceError) return { methods, url, path, route: error }
+    throw error
+  }
+}

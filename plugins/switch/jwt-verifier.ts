@@ -1,0 +1,55 @@
+import fastifyJwt from '@fastify/jwt'
+import Fastify from 'fastify'
+import { badToken } from '../../src/authentication/authenticator.js'
+import type { CreateVerifier } from '../../src/authentication/jwt/keys.js'
+import type { JsonObject } from '../../src/support/json.js'
+
+const NOT_THIS_KEY = [
+  'FAST_JWT_INVALID_SIGNATURE',
+  'FAST_JWT_INVALID_ALGORITHM',
+  'FAST_JWT_MISSING_SIGNATURE',
+  'FAST_JWT_VERIFY_ERROR'
+]
+
+// The library's own messages can quote the token, so they are not passed on.
+const PROBLEMS: Readonly<Record<string, string>> = {
+  FAST_JWT_EXPIRED: 'has expired',
+  FAST_JWT_INACTIVE: 'is not valid yet',
+  FAST_JWT_INVALID_CLAIM_VALUE: 'is for another issuer or audience',
+  FAST_JWT_MISSING_REQUIRED_CLAIM: 'lacks exp, iss or aud'
+}
+
+/**
+ * Each key gets @fastify/jwt on a private Fastify instance that never listens. The host's own
+ * registration is then untouched, and a withdrawn key's verifier is collected with its key set.
+ */
+export const createVerifier: CreateVerifier = async (
+  key,
+  algorithms,
+  { issuer, audience, clockTolerance = 0 }
+) => {
+  const holder = Fastify()
+  await holder.register(fastifyJwt, {
+    secret: {
+      public: key.type === 'secret' ? key.export() : key.export({ type: 'spki', format: 'pem' })
+    },
+    verify: {
+      algorithms: [...algorithms],
+      allowedIss: issuer,
+      ...(audience === false ? {} : { allowedAud: audience }),
+      // A missing claim passes `allowedIss` and `allowedAud`.
+      requiredClaims: audience === false ? ['exp', 'iss'] : ['exp', 'iss', 'aud'],
+      clockTolerance: clockTolerance * 1000
+    }
+  })
+  const { jwt } = holder
+  return (token) => {
+    try {
+      return jwt.verify<JsonObject>(token)
+    } catch (error) {
+      const { code = '' } = error as { code?: string }
+      if (NOT_THIS_KEY.includes(code)) return undefined
+      throw badToken(PROBLEMS[code] ?? 'is malformed')
+    }
+  }
+}

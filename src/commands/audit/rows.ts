@@ -1,0 +1,128 @@
+import { MIB } from '../../config/text-file.js'
+import type { ReadRecord } from './reader.js'
+import type { AuditRecord, AuditFields } from '../../audit/record.js'
+
+// Of records that wait for their ending. About 35,000 ordinary ones.
+const MAX_OPEN_CHARACTERS = 8 * MIB
+// How long after a grant that was written too late its refusal is taken to belong to it.
+const LATE_GRANT_MS = 60_000
+
+interface Ending {
+  readonly status?: number
+  readonly durationMs?: number
+  readonly code?: string
+  readonly check?: string
+}
+
+/** One request. `time` is when it was granted or refused. */
+export interface Row extends AuditFields, Ending {
+  readonly time: string
+  readonly outcome: 'finished' | 'aborted' | 'refused' | 'unfinished'
+}
+
+/** Joins each `switch.granted` to its ending. A row comes out when its request ends, so only open requests are held. */
+export class RowJoiner {
+  /** How many requests were reported as unfinished to make room. */
+  givenUp = 0
+  readonly #open = new Map<string, ReadRecord[]>()
+  #size = 0
+
+  add(read: ReadRecord): Row[] {
+    const { record } = read
+    // Fastify's ids start again with each process, and a client may choose its own, so the id alone names no request.
+    const key = JSON.stringify([
+      record.requestId,
+      record.caller,
+      record.target,
+      record.method,
+      record.path,
+      record.ip
+    ])
+    const granted = this.#open.get(key)?.at(-1)?.record
+    switch (record.event) {
+      case 'switch.granted':
+        return this.#hold(key, read)
+      case 'switch.finished': {
+        if (granted !== undefined) this.#release(key)
+        const time =
+          granted?.time ??
+          new Date(Date.parse(record.time) - (record.durationMs ?? 0)).toISOString()
+        return [rowOf(record, 'aborted' in record ? 'aborted' : 'finished', time)]
+      }
+      case 'switch.refused':
+        if (granted !== undefined && refusesLateGrant(record, granted)) this.#release(key)
+        return [rowOf(record, 'refused')]
+      default:
+        return []
+    }
+  }
+
+  /** Gives up the oldest open requests, until no more than `keep` characters of them are held. */
+  drain(keep = 0): Row[] {
+    const rows: Row[] = []
+    for (const [key, waiting] of this.#open) {
+      if (this.#size <= keep) break
+      this.#open.delete(key)
+      for (const { record, size } of waiting) {
+        this.#size -= size
+        rows.push(rowOf(record, 'unfinished'))
+      }
+    }
+    return rows
+  }
+
+  #hold(key: string, read: ReadRecord): Row[] {
+    if (this.#open.get(key)?.push(read) === undefined) this.#open.set(key, [read])
+    this.#size += read.size
+    if (this.#size <= MAX_OPEN_CHARACTERS) return []
+    const rows = this.drain(MAX_OPEN_CHARACTERS * 0.9)
+    this.givenUp += rows.length
+    return rows
+  }
+
+  /** Takes the newest: an older one with the same key was left by a process that died. */
+  #release(key: string): void {
+    const waiting = this.#open.get(key)!
+    this.#size -= waiting.pop()!.size
+    if (waiting.length === 0) this.#open.delete(key)
+  }
+}
+
+/** When the log stalls, the switch is refused, and both of its lines may still arrive. */
+function refusesLateGrant(refused: AuditRecord<'switch.refused'>, granted: AuditRecord): boolean {
+  return (
+    refused.code === 'SWITCH_ONCE_UNAVAILABLE' &&
+    Math.abs(Date.parse(refused.time) - Date.parse(granted.time)) < LATE_GRANT_MS
+  )
+}
+
+function rowOf(record: AuditRecord, outcome: Row['outcome'], time = record.time): Row {
+  const {
+    requestId,
+    caller,
+    target,
+    method,
+    methodOverrides,
+    path,
+    ip,
+    authMethod,
+    reason,
+    grant,
+    attributes
+  } = record
+  const { status, durationMs, code, check } = record as Ending
+  const auditFields = {
+    requestId,
+    caller,
+    target,
+    method,
+    methodOverrides,
+    path,
+    ip,
+    authMethod,
+    reason,
+    grant,
+    attributes
+  }
+  return { time, outcome, ...auditFields, status, durationMs, code, check }
+}

@@ -1,0 +1,129 @@
+import { METHODS } from 'node:http'
+import type { ClientRequest } from '../../client/client.js'
+import { printable } from '../../support/escape.js'
+import { OptionError, type KeyPath } from '../../config/input-error.js'
+import { MAX_REASON_BYTES } from '../../identity/headers.js'
+import { isObject } from '../../support/json.js'
+import { ANONYMOUS, type RequestEntry } from './schema.js'
+import { encodeMarked, secretsIn, shown } from './secrets.js'
+import { fill, type Scope } from './variables.js'
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/
+const IDENTITY_HEADER = /^(authorization|cookie|x-switch-user-.*|x-switched-user|.*client-?cert.*)$/
+const TRANSPORT_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade)$/
+
+// A secret goes in as it is, as it does in the printed curl command, so it must need no escaping.
+const FITS = {
+  path: /^[\w.~:@,/=-]+$/,
+  header: /^\P{Cc}+$/u,
+  'JSON body': /^[^\p{Cc}"\\]+$/u,
+  body: /[^]/
+}
+
+interface RequestScope extends Scope {
+  /** The value of an environment variable that the file uses. */
+  secret(this: void, name: string): string | undefined
+}
+
+/** Why a file may not set this header, if it may not. */
+export function headerProblem(name: string): string | undefined {
+  if (!HEADER_NAME.test(name)) return 'is not a header name'
+  // Many servers read an underscore as a hyphen.
+  const plain = name.toLowerCase().replace(/[_.]/g, '-')
+  if (IDENTITY_HEADER.test(plain))
+    return 'would change who is asking. The credential comes from SWITCH_ONCE_TOKEN or --cert, and the switch from users and reason'
+  return TRANSPORT_HEADER.test(plain) ? 'is set by the HTTP client' : undefined
+}
+
+/** One cell's request, with its secrets still marked. */
+export function buildRequest(
+  entry: RequestEntry,
+  key: KeyPath,
+  scope: RequestScope
+): ClientRequest {
+  const { method, path } = requestLine(entry.request, [...key, 'request'], scope)
+  const headers = {
+    ...headersOf(scope.file.headers, ['headers'], scope),
+    ...headersOf(entry.headers, [...key, 'headers'], scope)
+  }
+  const body = bodyOf(entry.body, [...key, 'body'], scope)
+  if (body !== undefined) {
+    if (method === 'HEAD') throw new OptionError([...key, 'body'], 'cannot go with HEAD')
+    headers['content-type'] ??= typeof entry.body === 'string' ? 'text/plain' : 'application/json'
+  }
+  if (scope.user === ANONYMOUS) return { method, path, headers, body, anonymous: true }
+  return { method, path, headers, body, as: scope.user, reason: reasonOf(entry, key, scope) }
+}
+
+function requestLine(
+  line: string,
+  key: KeyPath,
+  scope: RequestScope
+): { method: string; path: string } {
+  const method = line.slice(0, line.indexOf(' ')).toUpperCase()
+  if (!METHODS.includes(method) || method === 'CONNECT')
+    throw new OptionError(key, `${method} is not a method that can be sent`)
+  const filled = fill(line.slice(method.length).trim(), scope, key, (value) => encodeMarked(value))
+  if (filled.includes('#'))
+    throw new OptionError(key, 'holds a #, which is never sent. Write it as %23')
+  const path = encodeMarked(filled, (text) => text.replace(/[^!-~]+/g, encodeURIComponent))
+  return { method, path: withSecrets(path, 'path', key, scope) }
+}
+
+function headersOf(
+  given: RequestEntry['headers'],
+  key: KeyPath,
+  scope: RequestScope
+): Record<string, string> {
+  const headers = new Map<string, string>()
+  for (const [name, value] of Object.entries(given ?? {})) {
+    const problem = headers.has(name.toLowerCase()) ? 'is set twice' : headerProblem(name)
+    if (problem !== undefined) throw new OptionError([...key, name], problem)
+    headers.set(name.toLowerCase(), headerText(value, [...key, name], scope))
+  }
+  return Object.fromEntries(headers)
+}
+
+function headerText(template: string, key: KeyPath, scope: RequestScope): string {
+  const text = fill(template, scope, key).trim()
+  if (printable(text) !== text)
+    throw new OptionError(key, 'holds a line break or a control character')
+  return withSecrets(text, 'header', key, scope)
+}
+
+function reasonOf(entry: RequestEntry, entryKey: KeyPath, scope: RequestScope): string | undefined {
+  const key = entry.reason === undefined ? ['reason'] : [...entryKey, 'reason']
+  const reason = headerText(entry.reason ?? scope.file.reason ?? '', key, scope)
+  if (Buffer.byteLength(shown(reason)) > MAX_REASON_BYTES)
+    throw new OptionError(key, `is over ${MAX_REASON_BYTES} bytes`)
+  return reason || undefined
+}
+
+function bodyOf(body: RequestEntry['body'], key: KeyPath, scope: RequestScope): string | undefined {
+  if (body === undefined) return undefined
+  if (!isObject(body) && !Array.isArray(body))
+    return withSecrets(fill(body, scope, key), 'body', key, scope)
+  const json = JSON.stringify(body, (_name, value: unknown) =>
+    typeof value === 'string' ? fill(value, scope, key) : value
+  )
+  return withSecrets(json, 'JSON body', key, scope)
+}
+
+function withSecrets(
+  text: string,
+  place: keyof typeof FITS,
+  key: KeyPath,
+  scope: RequestScope
+): string {
+  for (const name of secretsIn(text)) {
+    if (name === 'SWITCH_ONCE_TOKEN')
+      throw new OptionError(key, `may not use ${name}, which the anonymous column would then send`)
+    if (!FITS[place].test(scope.secret(name) ?? '')) {
+      throw new OptionError(
+        key,
+        `the value of ${name} holds a character that a ${place} cannot take unescaped`
+      )
+    }
+  }
+  return text
+}

@@ -1,0 +1,148 @@
+import type { ClientRequest } from '../../client/client.js'
+import { isObject, parseObject, type JsonObject } from '../../support/json.js'
+import { ENDPOINTS } from '../../routes/rules.js'
+import { methodsOf } from '../../routes/methods.js'
+import {
+  codeOf,
+  describe,
+  doubtAbout,
+  knownCode,
+  refusal,
+  ROUTE_FORBIDS,
+  type Answer,
+  type Send
+} from './answer.js'
+import { encodeMarked } from '../file/secrets.js'
+
+const SEND_IT = 'use --send-writes against data that may change'
+
+/** The way to the service. */
+export interface Line {
+  readonly send: Send
+  /** What goes before every path. */
+  readonly base: string
+  /** Takes the secrets out of text that came from the service. */
+  redact(this: void, text: string): string
+}
+
+interface Ruling extends Answer {
+  /** The rule that the request would meet: null for none, and absent where `/can-i` did not say. */
+  readonly rule?: string | null
+  /** Whether `/can-i` said that the route is out of its sight. */
+  readonly isUnseen?: boolean
+}
+
+/** Asks `/can-i` about a request instead of sending it. */
+export async function askRule(request: ClientRequest, line: Line): Promise<Ruling> {
+  const whole = await askAbout(line.base + request.path, request, line)
+  if (line.base === '' || whole.rule === undefined) return whole
+  // A proxy may strip the base path on the way, and the rules then never see it.
+  const stripped = await askAbout(request.path, request, line)
+  if (stripped.rule === null || stripped.isUnseen === true) return whole
+  if (stripped.rule === undefined || whole.rule === null) return stripped
+  if (whole.outcome === stripped.outcome) return whole
+  return {
+    outcome: 'inconclusive',
+    asked: whole.asked,
+    detail: `the rules differ with and without the path in --url. To settle it, ${SEND_IT}`
+  }
+}
+
+/** The request's headers, for a question about it that has no body and wants a plain answer. */
+export function headersForAsking({ headers = {} }: ClientRequest): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(headers).filter(([name]) => !/^content-|^accept-encoding$|method/.test(name))
+  )
+}
+
+async function askAbout(path: string, request: ClientRequest, line: Line): Promise<Ruling> {
+  const { method, as, reason } = request
+  // The endpoint needs a credential, so the caller asks on the anonymous column's behalf.
+  const query = `method=${method}&path=${encodeMarked(path)}`
+  const asked = {
+    method: 'GET',
+    path: `${ENDPOINTS}/can-i?${query}`,
+    headers: headersForAsking(request),
+    as,
+    reason
+  }
+  const unsure = (detail: string): Ruling => ({ outcome: 'inconclusive', detail, asked })
+  if (methodsOf(method, path, request.headers ?? {}).length > 1)
+    return unsure(`it overrides its method. To settle it, ${SEND_IT}`)
+
+  const response = await line.send(asked)
+  const doubt = doubtAbout(asked, response)
+  if (doubt !== undefined && (response.status === 200 || codeOf(response) !== undefined))
+    return unsure(doubt)
+  const body = response.status === 200 ? parseObject(response.body) : undefined
+  if (!isRuling(body)) {
+    const isUnseen = codeOf(response) === 'SWITCH_ONCE_NOT_SUPPORTED'
+    const advice = isUnseen
+      ? 'It cannot see this route, so'
+      : `Check the credential and that ${ENDPOINTS} is served, or`
+    return {
+      ...unsure(`/can-i gave no ruling (${describe(response)}). ${advice} ${SEND_IT}`),
+      isUnseen
+    }
+  }
+  const rule = body.rule === null ? null : line.redact(body.rule)
+  const { outcome, detail, switched } = as === undefined ? forAnonymous(body) : forUser(body)
+  return {
+    outcome,
+    detail: line.redact(detail),
+    switched,
+    asked,
+    rule,
+    byRule: outcome !== 'inconclusive'
+  }
+}
+
+interface CanIBody extends JsonObject {
+  readonly allowed: boolean
+  readonly switchAllowed: boolean
+  readonly basis: 'roles' | 'authenticated' | 'public'
+  readonly rule: string | null
+}
+
+function isRuling(body: JsonObject | undefined): body is CanIBody {
+  return (
+    typeof body?.allowed === 'boolean' &&
+    typeof body.switchAllowed === 'boolean' &&
+    (body.basis === 'roles' || body.basis === 'authenticated' || body.basis === 'public') &&
+    (body.rule === null || typeof body.rule === 'string')
+  )
+}
+
+type Reading = Pick<Answer, 'outcome' | 'detail' | 'switched'>
+
+const NO_ROUTE: Reading = {
+  outcome: 'inconclusive',
+  detail: 'the service has no such route. Check the method and the path'
+}
+
+function forUser({ allowed, basis, rule, switchAllowed, switchRefusal }: CanIBody): Reading {
+  if (!switchAllowed) {
+    const code = knownCode(isObject(switchRefusal) ? switchRefusal.code : undefined)
+    return code === ROUTE_FORBIDS
+      ? { outcome: 'route-forbids', detail: `${code}, by rule` }
+      : { outcome: 'inconclusive', detail: refusal(code) }
+  }
+  if (basis !== 'authenticated')
+    return {
+      outcome: allowed ? 'allowed' : 'denied',
+      detail: byRule(rule),
+      switched: rule !== null
+    }
+  if (rule === null) return NO_ROUTE
+  const detail = `its rule asks only for a login, so any real guard is out of sight. Give the route roles, or ${SEND_IT}`
+  return { outcome: 'inconclusive', detail, switched: true }
+}
+
+function forAnonymous({ basis, rule }: CanIBody): Reading {
+  if (basis === 'authenticated' && rule === null) return NO_ROUTE
+  return { outcome: basis === 'public' ? 'allowed' : 'denied', detail: byRule(rule) }
+}
+
+function byRule(rule: string | null): string {
+  return rule === null ? 'by rule: none matches' : `by rule: ${rule}`
+}

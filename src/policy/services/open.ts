@@ -1,0 +1,66 @@
+import { Type, type Static } from '@sinclair/typebox'
+import { OptionError } from '../../config/input-error.js'
+import { Section, Timeout } from '../../config/types.js'
+import type { Context } from '../../support/context.js'
+import { SwitchOnceError, unavailable } from '../../support/errors.js'
+import { callWithin } from '../../support/steps.js'
+import type { Attributes, Policy, SwitchQuestion } from '../policy.js'
+import { AuthzenSchema, authzenService } from './authzen.js'
+import { OpenamSchema, openamService } from './openam.js'
+import type { PolicyService } from './protocol.js'
+import { spellingsOf } from './spellings.js'
+
+export const PolicyServiceSchema = Section({
+  authzen: Type.Optional(AuthzenSchema),
+  openam: Type.Optional(OpenamSchema),
+  timeout: Type.Optional(Timeout)
+})
+
+type PolicyServiceOptions = Static<typeof PolicyServiceSchema>
+
+const AT = ['impersonation', 'policyService']
+const DEFAULT_TIMEOUT = 2
+// They go into every audit line of the request.
+const MAX_ATTRIBUTE_BYTES = 2048
+
+/** It connects on the first switch, so a service that is down stops neither start-up nor other requests. */
+export function openPolicyService(options: PolicyServiceOptions, context: Context): Policy {
+  const timeoutMs = Math.ceil((options.timeout ?? DEFAULT_TIMEOUT) * 1000)
+  const service = chooseService(options, timeoutMs, context)
+  return {
+    async ask(question) {
+      try {
+        return await callWithin(timeoutMs, () => askEverySpelling(service, question))
+      } catch (error) {
+        throw error instanceof SwitchOnceError ? error : unavailable('The policy service', error)
+      }
+    }
+  }
+}
+
+function chooseService(
+  { authzen, openam }: PolicyServiceOptions,
+  timeoutMs: number,
+  context: Context
+): PolicyService {
+  if (authzen !== undefined && openam === undefined)
+    return authzenService(authzen, timeoutMs, [...AT, 'authzen'])
+  if (openam !== undefined && authzen === undefined)
+    return openamService(openam, timeoutMs, [...AT, 'openam'], context)
+  throw new OptionError(AT, 'needs one of authzen and openam')
+}
+
+/** We cannot see the service's rules, so it must permit every path that a server could take this one for. */
+async function askEverySpelling(
+  service: PolicyService,
+  question: SwitchQuestion
+): Promise<Attributes | undefined> {
+  const [asSent = '', ...others] = service.seesPath ? spellingsOf(question.request.path) : []
+  const attributes = await service.evaluate(question, asSent)
+  for (const path of others) await service.evaluate(question, path)
+  // Refused, not cut short: a handler may rely on an attribute to hold data back.
+  if (Buffer.byteLength(JSON.stringify(attributes)) > MAX_ATTRIBUTE_BYTES) {
+    throw new Error(`its attributes are over ${MAX_ATTRIBUTE_BYTES} bytes`)
+  }
+  return Object.keys(attributes).length === 0 ? undefined : attributes
+}

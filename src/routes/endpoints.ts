@@ -1,2 +1,0 @@
-/** The prefix of our own endpoints. */
-export const ENDPOINTS = '/_switch-once'

@@ -1,0 +1,63 @@
+import { X509Certificate } from 'node:crypto'
+import t from 'tap'
+import { createTestAuthority } from '../../../dist/plugins/testing.js'
+import { certificateAuthenticator } from '../../../dist/src/authentication/certificate/peer.js'
+import { outcomeOf, PROXY } from '../../helpers/certificates.js'
+
+// States of a socket that are hard to bring about on cue. test/integration/certificates.test.js has real ones.
+
+const { client } = await createTestAuthority()
+const certificate = new X509Certificate((await client('mary')).cert).toLegacyObject()
+
+function connectionWith(state, context = {}, options = {}) {
+  const socket = {
+    reads: 0,
+    authorized: true,
+    getProtocol: () => 'TLSv1.3',
+    getPeerCertificate: () => ++socket.reads && certificate,
+    ...state
+  }
+  const authenticate = certificateAuthenticator(options, context)
+  const ask = (now = Date.now()) => authenticate({ headers: {}, socket, connection: socket }, now)
+  return { socket, ask, outcome: (now) => outcomeOf(() => ask(now)) }
+}
+
+t.test('a certificate is read once a connection, good or bad', async (t) => {
+  for (const [state, options, expected] of [
+    [{}, {}, /^mary$/],
+    [{ authorized: false }, {}, /^401/],
+    [{}, { username: 'UID' }, /^401/]
+  ]) {
+    const { socket, outcome } = connectionWith(state, {}, options)
+    t.match([outcome(), outcome(), socket.reads], [expected, expected, 1])
+  }
+})
+
+t.test('a connection does not keep its certificate alive', async (t) => {
+  const { outcome } = connectionWith({})
+  t.equal(outcome(), 'mary')
+  t.match(outcome(Date.parse(certificate.valid_to) + 1000), /^401 .*CERT_HAS_EXPIRED/)
+})
+
+t.test('an error counts, though the socket still says authorized', async (t) => {
+  t.match(connectionWith({ authorizationError: 'CERT_REVOKED' }).outcome(), /^401 .*CERT_REVOKED/)
+})
+
+t.test("a proxy's own certificate names nobody", async (t) => {
+  const gateway = { isTrustedProxy: (address) => address === PROXY }
+  t.equal(connectionWith({ remoteAddress: '192.0.2.2' }, gateway).outcome(), 'mary')
+  t.equal(connectionWith({ remoteAddress: PROXY }, gateway).outcome(), undefined)
+  t.equal(
+    connectionWith({ remoteAddress: undefined }, gateway).outcome(),
+    undefined,
+    'nor once its address is gone'
+  )
+})
+
+t.test('caseInsensitive reaches the credential', async (t) => {
+  t.same(connectionWith({}, {}, { caseInsensitive: true }).ask(), {
+    method: 'certificate',
+    username: 'mary',
+    caseInsensitive: true
+  })
+})

@@ -1,4 +1,5 @@
-// Prints what failed in tap's output files, then their total. A skipped test counts as failed, since CI installs every server.
+// Prints what failed in tap's output files, then their total. A skipped test counts as failed,
+// since CI installs every server.
 import { existsSync, readFileSync } from 'node:fs'
 
 let passed = 0

@@ -8,7 +8,8 @@ import { command, systemProgram } from '../test/helpers/processes.js'
 import { LOAD_CORE, SERVER_CORE, startOn } from './processes.js'
 import { haproxyConfig, tunnelConfig, upstreamConfig } from './system-servers.js'
 
-// Over twice the token cache, and sent in turn, so that each has been evicted before it comes again.
+// Over twice the token cache, and sent in turn, so that each has been evicted before it comes
+// again.
 const FRESH_TOKENS = 12_000
 
 const people = [
@@ -43,7 +44,10 @@ export async function startUpstream() {
   return `http://127.0.0.1:${port}`
 }
 
-/** The grant and the rule that the requests need come last. The other grants are the same caller's, or for the same target. */
+/**
+ * The grant and the rule that the requests need come last. The other grants are the same caller's,
+ * or for the same target.
+ */
 function sized(users, grants, rules) {
   const others = range(users - people.length, (n) => ({
     username: `user-${n}`,
@@ -78,7 +82,10 @@ function sized(users, grants, rules) {
   }
 }
 
-/** Each is `{ name, command(port, auditFile), tokens, auditLines }`, and may have `cores` and `tunnel`. */
+/**
+ * Each is `{ name, command(port, auditFile), tokens, auditLines }`, and may have `cores` and
+ * `tunnel`.
+ */
 export async function allContenders(upstream) {
   const tokens = async (algorithm, count) =>
     fileWith(

@@ -20,7 +20,8 @@ async function secondsFor(work) {
 
 async function usersFile() {
   const entry = (n) =>
-    `  - username: user-${n}\n    displayName: User ${n}\n    roles: [ORDERS_READ]\n    groups: [team-${n % 1000}]\n`
+    `  - username: user-${n}\n    displayName: User ${n}\n` +
+    `    roles: [ORDERS_READ]\n    groups: [team-${n % 1000}]\n`
   const text = `users:\n${Array.from({ length: 100_000 }, (_, n) => entry(n)).join('')}`
   const file = fileWith('users.yaml', text)
   writeFileSync(`${file}.next`, text + entry('new'))
@@ -46,12 +47,28 @@ async function usersFile() {
   ]
 }
 
+function auditLine(n, event, details) {
+  const record = {
+    level: 30,
+    time: '2026-01-01T00:00:00.000Z',
+    event,
+    requestId: `request-${n}`,
+    caller: 'root',
+    target: `user-${n % 1000}`,
+    method: 'GET',
+    path: `/orders/${n}`,
+    ip: '127.0.0.1',
+    authMethod: 'jwt',
+    ...details
+  }
+  return `${JSON.stringify(record)}\n`
+}
+
 async function auditLog() {
   const file = newAuditFile()
-  const line = (n, event, more) =>
-    `{"level":30,"time":"2026-01-01T00:00:00.000Z","event":"${event}","requestId":"request-${n}","caller":"root","target":"user-${n % 1000}","method":"GET","path":"/orders/${n}","ip":"127.0.0.1","authMethod":"jwt"${more}}\n`
   const request = (n) =>
-    line(n, 'switch.granted', '') + line(n, 'switch.finished', ',"status":200,"durationMs":1.5')
+    auditLine(n, 'switch.granted') +
+    auditLine(n, 'switch.finished', { status: 200, durationMs: 1.5 })
   for (let bytes = 0, n = 0; bytes < 1e9;) {
     const text = Array.from({ length: 10_000 }, () => request(n++)).join('')
     appendFileSync(file, text)

@@ -1,4 +1,5 @@
-// 10,000 cells against the demo: the command on one core, and the gateway and the sample API on the other.
+// 10,000 cells against the demo: the command on one core, and the gateway and the sample API on the
+// other.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { folderWith } from '../test/helpers/files.js'

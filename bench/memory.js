@@ -18,7 +18,9 @@ const issuer = {
 const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url')
 
 function newToken(jti) {
-  const signed = `${encode({ alg: 'HS256' })}.${encode({ iss: issuer.issuer, aud: issuer.audience, sub: 'root', exp: Date.now() / 1000 + 3600, jti })}`
+  const exp = Date.now() / 1000 + 3600
+  const claims = { iss: issuer.issuer, aud: issuer.audience, sub: 'root', exp, jti }
+  const signed = `${encode({ alg: 'HS256' })}.${encode(claims)}`
   return `${signed}.${createHmac('sha256', issuer.secret).update(signed).digest('base64url')}`
 }
 
@@ -56,13 +58,16 @@ async function watch(name, requests, command, expectationOf) {
   ]
 }
 
-/** Resident memory while every request has a token, a path and a target that were never seen before. */
+/**
+ * Resident memory while every request has a token, a path and a target that were never seen before.
+ */
 export async function memory(upstream, { requests }) {
   const users = [{ username: 'root', roles: ['ESAPIS_IMPERSONATE'] }, { username: 'dtanner' }]
   const plugin = (port, options) => script('plugin', { port, options, anyName: true })
   const gateway = (port, options) =>
     serve({ listen: { port }, ...options, directory: { users }, upstream })
-  // A new name is an unknown one in the gateway, so every other request names dtanner, and is proxied.
+  // A new name is an unknown one in the gateway, so every other request names dtanner, and is
+  // proxied.
   const everyOther = (n) =>
     n % 2 === 0 ? { target: `user-${n}`, status: 403 } : { target: 'dtanner', status: 200 }
   printTable(

@@ -43,7 +43,9 @@ export async function runOn(cores, command, options) {
   ).stdout
 }
 
-/** CPU time so far (user and system, all threads) and resident memory, of a process and its workers. */
+/**
+ * CPU time so far (user and system, all threads) and resident memory, of a process and its workers.
+ */
 export function usageOf(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
     .replace(/^.*\) /, '')

@@ -5,7 +5,7 @@ export function median(values) {
 
 /** In Markdown, ready for docs/benchmark.md. */
 export function printTable(head, rows) {
-  console.log(
-    `\n${[head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`
-  )
+  const rule = head.map(() => '---')
+  const lines = [head, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`)
+  console.log(`\n${lines.join('\n')}`)
 }

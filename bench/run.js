@@ -1,4 +1,5 @@
-// npm run bench [-- throughput memory matrix files] [--rounds 5] [--seconds 5] [--only REGEXP] [--requests 1000000]
+// npm run bench [-- throughput memory matrix files]
+//   [--rounds 5] [--seconds 5] [--only REGEXP] [--requests 1000000]
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { systemProgram } from '../test/helpers/processes.js'

@@ -25,7 +25,10 @@ defaults
   timeout client 30s
   timeout server 30s`
 
-/** The same switch in HAProxy: it verifies the token and checks both users' roles, and writes no audit log. */
+/**
+ * The same switch in HAProxy: it verifies the token and checks both users' roles, and writes no
+ * audit log.
+ */
 export function haproxyConfig({ port, upstream, algorithm, issuer, keyFile, rolesFile }) {
   return `${haproxyStart('http')}
 listen switch
@@ -37,7 +40,8 @@ listen switch
   http-request deny unless { var(txn.token),jwt_verify(${algorithm},"${keyFile}") -m int 1 }
   http-request deny unless { var(txn.token),jwt_payload_query('$.iss') -m str ${issuer.issuer} }
   http-request deny unless { var(txn.token),jwt_payload_query('$.aud') -m str ${issuer.audience} }
-  http-request deny unless { var(txn.token),jwt_payload_query('$.exp','int'),sub(txn.now) -m int gt 0 }
+  http-request set-var(txn.exp) var(txn.token),jwt_payload_query('$.exp','int')
+  http-request deny unless { var(txn.exp),sub(txn.now) -m int gt 0 }
   http-request deny unless { var(txn.caller),map(${rolesFile}) -m str ESAPIS_IMPERSONATE }
   http-request deny unless { var(txn.target),map(${rolesFile}) -m str ORDERS_READ }
   http-request del-header authorization
@@ -49,11 +53,15 @@ listen switch
 `
 }
 
-/** wrk cannot present a client certificate, so this adds TLS, and one where given, to each of its connections. */
+/**
+ * wrk cannot present a client certificate, so this adds TLS, and one where given, to each of its
+ * connections.
+ */
 export function tunnelConfig(port, serverPort, caFile, clientFile) {
+  const client = clientFile === undefined ? '' : `crt ${clientFile}`
   return `${haproxyStart('tcp')}
 listen tunnel
   bind 127.0.0.1:${port}
-  server tls 127.0.0.1:${serverPort} ssl verify required ca-file ${caFile} ${clientFile === undefined ? '' : `crt ${clientFile}`}
+  server tls 127.0.0.1:${serverPort} ssl verify required ca-file ${caFile} ${client}
 `
 }

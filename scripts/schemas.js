@@ -1,4 +1,5 @@
-// Writes the JSON Schemas of the files that we read. With --check, it only says whether they are up to date.
+// Writes the JSON Schemas of the files that we read. With --check, it only says whether they are up
+// to date.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { UsersFileSchema } from '../dist/src/directory/schema.js'
 import { GatewaySchema } from '../dist/src/gateway/schema.js'

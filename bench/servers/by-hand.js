@@ -1,4 +1,5 @@
-// The usual recipe: @fastify/jwt, one hook and one synchronous pino line. With `upstream`, in front of @fastify/http-proxy.
+// The usual recipe: @fastify/jwt, one hook and one synchronous pino line. With `upstream`, in front
+// of @fastify/http-proxy.
 import proxy from '@fastify/http-proxy'
 import jwt from '@fastify/jwt'
 import Fastify from 'fastify'

@@ -21,7 +21,10 @@ export function auditReader({ audit }) {
   return (count = 0) => until(() => readAudit(audit.file).length >= count && readAudit(audit.file))
 }
 
-/** A service with the plugin, the endpoints and a few routes. More can be added until it is first used. */
+/**
+ * A service with the plugin, the endpoints and a few routes. More can be added until it is first
+ * used.
+ */
 export async function buildService(t, overrides, serverOptions) {
   const options = optionsWith(overrides)
   const app = Fastify({ forceCloseConnections: true, ...serverOptions })

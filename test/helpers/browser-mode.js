@@ -61,7 +61,9 @@ export async function startProxy(t, overrides) {
   return { origin: url, prefix: '', url, audit }
 }
 
-/** A client that is logged in as `caller`, and keeps the impersonation cookie as a browser would. */
+/**
+ * A client that is logged in as `caller`, and keeps the impersonation cookie as a browser would.
+ */
 export async function visitor({ origin, prefix = '' }, caller, tls) {
   const jar = {
     login: caller && (await issuer.token(caller)),

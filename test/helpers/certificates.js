@@ -6,7 +6,9 @@ export const PROXY = '192.0.2.1'
 const base64 = (pem) => new X509Certificate(pem).raw.toString('base64')
 const escapedForAlb = (pem) => pem.replaceAll(' ', '%20').replaceAll('\n', '%0A')
 
-/** The headers that each kind of proxy writes for a chain of PEM certificates, the client's first. */
+/**
+ * The headers that each kind of proxy writes for a chain of PEM certificates, the client's first.
+ */
 export const forwardedAs = {
   nginx: (chain) => ({ 'ssl-client-cert': encodeURIComponent(chain.join('')) }),
   envoy: (chain, subject = 'CN=a,O=b') => ({
@@ -23,7 +25,10 @@ export const forwardedAs = {
   })
 }
 
-/** The gateway's certificate authenticator, as a function of a request's headers, behind a proxy at `PROXY`. */
+/**
+ * The gateway's certificate authenticator, as a function of a request's headers, behind a proxy at
+ * `PROXY`.
+ */
 export function behindProxy(forwarded, naming) {
   const authenticate = certificateAuthenticator(
     { ...naming, forwarded },

@@ -6,7 +6,10 @@ const program = systemProgram('chromium')
 
 export const { skip } = program
 
-/** Returns a function that opens a page in a profile of its own. Its test fails on an uncaught error or a breach of a page's policy. */
+/**
+ * Returns a function that opens a page in a profile of its own. Its test fails on an uncaught error
+ * or a breach of a page's policy.
+ */
 export async function launch(t) {
   const browser = await chromium.launch({ executablePath: program.path })
   t.teardown(() => browser.close())

@@ -3,7 +3,10 @@ import { join } from 'node:path'
 import { startDemo } from '../../dist/plugins/demo/demo.js'
 import { folderWith } from './files.js'
 
-/** The demo in this process. `api` replaces the sample API (a Fastify instance, as from `buildOrdersApi`). */
+/**
+ * The demo in this process. `api` replaces the sample API (a Fastify instance, as from
+ * `buildOrdersApi`).
+ */
 export async function runDemo(t, api) {
   const demo = await startDemo(folderWith(), 0, api)
   t.teardown(demo.close)

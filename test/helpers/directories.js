@@ -16,7 +16,10 @@ export function usersFile(entries) {
   )
 }
 
-/** A directory without a service around it: the host's methods, `lookUp` and `ready`, and what it logged and audited. */
+/**
+ * A directory without a service around it: the host's methods, `lookUp` and `ready`, and what it
+ * logged and audited.
+ */
 export async function open(t, options, overrides) {
   const logged = []
   const note = (details, message) => logged.push({ ...details, message })
@@ -71,7 +74,8 @@ export function directoryIn(page, name, environment, files) {
 }
 
 /**
- * A relay to a port on loopback. `freeze` makes its links go silent for good, as a dead network does; new ones too, until `thaw`.
+ * A relay to a port on loopback. `freeze` makes its links go silent for good, as a dead network
+ * does; new ones too, until `thaw`.
  * `delayMs` holds the server's answers back.
  */
 export async function relayTo(t, port) {

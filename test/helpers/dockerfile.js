@@ -18,7 +18,10 @@ function buildContext() {
   return context
 }
 
-/** Carries out the Dockerfile with a folder as each stage's root, and returns the stages. It throws on what it cannot do. */
+/**
+ * Carries out the Dockerfile with a folder as each stage's root, and returns the stages. It throws
+ * on what it cannot do.
+ */
 export async function replayDockerfile() {
   const context = buildContext()
   const stages = []
@@ -28,7 +31,10 @@ export async function replayDockerfile() {
       stages.push({ image, name, root: folderWith(), env: {} })
       chmodSync(stages.at(-1).root, 0o755)
     },
-    WORKDIR: (text, stage) => mkdirSync((stage.cwd = join(stage.root, text)), { recursive: true }),
+    WORKDIR(text, stage) {
+      stage.cwd = join(stage.root, text)
+      mkdirSync(stage.cwd, { recursive: true })
+    },
     COPY(text, stage) {
       const [, from, paths] = /^(?:--from=(\w+) )?(.*)/.exec(text)
       const sources = paths.split(' ')
@@ -45,7 +51,8 @@ export async function replayDockerfile() {
       }
     },
     async RUN(text, { cwd, env }) {
-      // `npm ci` in the checkout has filled the cache. `npm test` has named the checkout as the project.
+      // `npm ci` in the checkout has filled the cache. `npm test` has named the checkout as the
+      // project.
       const { code, stdout, stderr } = await execute('/bin/sh', ['-c', text], {
         cwd,
         env: { ...env, npm_config_prefer_offline: 'true', npm_config_local_prefix: undefined }

@@ -10,7 +10,9 @@ export function example(page, name) {
   return `${block[1]}\n`
 }
 
-/** A folder with these files, in which this package and its dependencies can be imported by name. */
+/**
+ * A folder with these files, in which this package and its dependencies can be imported by name.
+ */
 export function projectWith(files) {
   const outer = folderWith({
     'project/package.json': '{"type":"module"}',

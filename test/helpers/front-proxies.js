@@ -34,7 +34,10 @@ async function startCaddy(t, configFor, files = {}) {
   return port
 }
 
-/** Each `start(t, { gateway, service }, tls?)` runs the shipped configuration and returns its URL. `tls` is `{ lines, files }`. */
+/**
+ * Each `start(t, { gateway, service }, tls?)` runs the shipped configuration and returns its URL.
+ * `tls` is `{ lines, files }`.
+ */
 export const frontProxies = {
   nginx: {
     skip: nginx.skip,

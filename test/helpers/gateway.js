@@ -7,7 +7,10 @@ import { serve } from './http.js'
 import { command, start } from './processes.js'
 import { until } from './wait.js'
 
-/** An upstream that lists the requests it gets in `seen`, bodies included, and answers with `respond`. */
+/**
+ * An upstream that lists the requests it gets in `seen`, bodies included, and answers with
+ * `respond`.
+ */
 export async function recordingUpstream(
   t,
   respond = (_request, response) => response.end('ok'),
@@ -41,7 +44,10 @@ export async function startProxy(t, overrides, respond) {
   return { ...(await startGateway(t, { upstream, ...overrides })), upstream, seen }
 }
 
-/** `switch-once serve` in a process of its own. `reload(changes)` rewrites its file, and returns the line that it then logs. */
+/**
+ * `switch-once serve` in a process of its own. `reload(changes)` rewrites its file, and returns the
+ * line that it then logs.
+ */
 export async function startServe(t, overrides, spawnOptions) {
   const options = optionsWith({ ...overrides, listen: { port: 0, ...overrides.listen } })
   const file = fileWith('gateway.json', JSON.stringify(options, null, 1))
@@ -102,7 +108,10 @@ export async function rawClient(t, url, text = '', options = {}) {
   return client
 }
 
-/** Calls `request` from several clients at once, until the function that it returns is called. That gives the outcomes. */
+/**
+ * Calls `request` from several clients at once, until the function that it returns is called. That
+ * gives the outcomes.
+ */
 export function underLoad(t, request, clients = 8) {
   const outcomes = []
   let isRunning = true

@@ -3,7 +3,10 @@ import http from 'node:http'
 import https from 'node:https'
 import { createServer } from 'node:net'
 
-/** Sends the path and headers as they are, which fetch would not. Other options go to Node's `request`. */
+/**
+ * Sends the path and headers as they are, which fetch would not. Other options go to Node's
+ * `request`.
+ */
 export async function send(origin, path, { body, ...options } = {}) {
   const request = (origin.startsWith('https') ? https : http).request(origin, {
     agent: false,

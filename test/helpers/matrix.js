@@ -3,7 +3,9 @@ import { checkFile } from '../../dist/src/commands/matrix.js'
 import { fileWith } from './files.js'
 import { serve } from './http.js'
 
-/** What `switch-once matrix` does, in this process. `access` is YAML text, an object, or `{ file }`. */
+/**
+ * What `switch-once matrix` does, in this process. `access` is YAML text, an object, or `{ file }`.
+ */
 export async function check(url, access, options) {
   const file =
     access.file ??
@@ -18,7 +20,10 @@ export async function check(url, access, options) {
   }
 }
 
-/** A service that honours the header and answers 200, unless `respond` returns `{ status, headers, body }`. `seen` lists its requests. */
+/**
+ * A service that honours the header and answers 200, unless `respond` returns `{ status, headers,
+ * body }`. `seen` lists its requests.
+ */
 export async function standIn(t, respond = () => ({}), tls = undefined) {
   const seen = []
   const url = await serve(
@@ -50,7 +55,10 @@ export async function standIn(t, respond = () => ({}), tls = undefined) {
   return { url, seen }
 }
 
-/** The report of a run with no service, in which `outcomeOf(row, column, expected)` gives each answer. */
+/**
+ * The report of a run with no service, in which `outcomeOf(row, column, expected)` gives each
+ * answer.
+ */
 export async function reportWith(access, outcomeOf = (_row, _column, expected) => expected) {
   const { planOf } = await import('../../dist/src/matrix/file/plan.js')
   const { reportOf } = await import('../../dist/src/matrix/run/results.js')

@@ -9,7 +9,8 @@ import { until } from './wait.js'
 export const nginx = systemProgram('nginx')
 
 /**
- * Runs nginx until the test ends, and returns `{ url, port, folder, output }`. `configFor(address)` gives the inside of
+ * Runs nginx until the test ends, and returns `{ url, port, folder, output }`. `configFor(address)`
+ * gives the inside of
  * the `http` block, with a `listen` on that address. Relative paths in it are among `files`.
  */
 export async function startNginx(t, configFor, files = {}) {
@@ -17,7 +18,8 @@ export async function startNginx(t, configFor, files = {}) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'scgi', 'uwsgi'].map(
     (kind) => `${kind}_temp_path ${kind}.tmp;`
   )
-  // As one process it stays the user who started it, root or not, and so can read that user's files.
+  // As one process it stays the user who started it, root or not, and so can read that user's
+  // files.
   const folder = folderWith({
     ...files,
     'nginx.conf': `daemon off; master_process off; pid nginx.pid; error_log stderr warn;
@@ -36,7 +38,10 @@ export async function startNginx(t, configFor, files = {}) {
   return { url: `http://127.0.0.1:${port}`, port, folder, output: server.output }
 }
 
-/** Waits for a program from `start` to accept connections, and fails with what it printed if it ends first. */
+/**
+ * Waits for a program from `start` to accept connections, and fails with what it printed if it ends
+ * first.
+ */
 export async function untilListening({ child, exited }, port) {
   await until(async () => {
     if (child.exitCode !== null) return true

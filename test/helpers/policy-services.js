@@ -8,7 +8,10 @@ import { as } from './people.js'
 
 export const documented = (name) => parse(example('docs/policy-services.md', name))
 
-/** A server that keeps its calls. `answer` returns a body, or nothing where it has used the response itself. */
+/**
+ * A server that keeps its calls. `answer` returns a body, or nothing where it has used the response
+ * itself.
+ */
 export async function jsonServer(t, answer, tls) {
   const calls = []
   const url = await serve(
@@ -29,7 +32,10 @@ export async function jsonServer(t, answer, tls) {
   return { url, calls }
 }
 
-/** A service under this policy service. `ask` sends it a request by `ci` as `mary`, unless told otherwise. */
+/**
+ * A service under this policy service. `ask` sends it a request by `ci` as `mary`, unless told
+ * otherwise.
+ */
 export async function serviceUnder(t, policyService, impersonation) {
   const { lines, logger } = capturedLog()
   const service = await buildService(

@@ -36,7 +36,10 @@ export function switchOnce(args, options) {
   return execute(process.execPath, [command, ...args], options)
 }
 
-/** Starts a program that is stopped when the test ends. `said(pattern)` waits for a match in what it prints. */
+/**
+ * Starts a program that is stopped when the test ends. `said(pattern)` waits for a match in what it
+ * prints.
+ */
 export function start(t, file, args, options) {
   const { child, output, exited } = launch(file, args, options)
   // `detached` is for a wrapper that does not pass signals on: its whole process group gets them.

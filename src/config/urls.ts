@@ -5,13 +5,9 @@ export function isLoopback(url: Pick<URL, 'hostname'>): boolean {
 }
 
 /** For services whose answers we act on: anyone on the path of plain HTTP could forge them. */
-export function parseSecureUrl(text: string, path: KeyPath, allowInsecureHttp = false): URL {
+export function parseSecureUrl(text: string, path: KeyPath): URL {
   if (!URL.canParse(text)) throw new OptionError(path, 'expected a URL')
   const url = new URL(text)
-  if (
-    url.protocol === 'https:' ||
-    (url.protocol === 'http:' && (allowInsecureHttp || isLoopback(url)))
-  )
-    return url
+  if (url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url))) return url
   throw new OptionError(path, 'expected an https: URL. Plain http: is for loopback only')
 }

@@ -2,6 +2,9 @@ import type { Static, TObject, TSchema } from '@sinclair/typebox'
 import { Errors, ValueErrorType, type ValueError } from '@sinclair/typebox/errors'
 import { Check } from '@sinclair/typebox/value'
 import { OptionError, type KeyPath } from './input-error.js'
+import { pointerKeys } from './json-pointer.js'
+
+export { pointerKeys }
 
 /** Returns the value, or throws an OptionError that names the key. It never quotes a value, which may be a secret. */
 export function validate<T extends TSchema>(
@@ -49,14 +52,7 @@ function describe(error: ValueError, base: KeyPath): OptionError {
   )
 }
 
-/** The keys of a JSON Pointer (RFC 6901). */
-export function pointerKeys(pointer: string): string[] {
-  return pointer
-    .split('/')
-    .slice(1)
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
-}
-
+/** The candidate that is spelt most like the word. */
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
   const typed = word.slice(0, 64).toLowerCase()
   return candidates

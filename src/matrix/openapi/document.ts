@@ -1,15 +1,14 @@
 import { relative } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import SwaggerParser from '@apidevtools/swagger-parser'
 import { LineCounter, parseDocument, visit } from 'yaml'
 import { InputError } from '../../config/input-error.js'
 import { MIB, readTextFile } from '../../config/text-file.js'
 import { messageOf } from '../../support/errors.js'
 import { isObject, parseObject, type JsonObject } from '../../support/json.js'
+import { References } from './references.js'
 
 const MAX_FILE_BYTES = 64 * MIB
 const MAX_ALIASES = 100_000
-const MAX_HOPS = 16
 
 export interface OpenApi {
   readonly root: JsonObject
@@ -20,64 +19,21 @@ export interface OpenApi {
 }
 
 /**
- * Reads a document and the local files that it refers to. A `$ref` is followed only when it is needed,
- * so a cycle, or a broken one in a response's schema, does no harm.
+ * Reads an OpenAPI document. A `$ref` is followed only when it is needed, so a cycle, or a broken
+ * one in a response's schema, does no harm.
  */
-export async function readOpenApi(file: string): Promise<OpenApi> {
+export function readOpenApi(file: string): OpenApi {
   const root = readDocument(file)
-  const version = /^3\.[01](?=\.|$)/.exec(String(root.openapi))?.[0]
-  if (version === undefined) {
-    throw new InputError(
-      `${file}: ${'swagger' in root ? 'is Swagger 2.0. Convert it to OpenAPI 3' : 'expected an OpenAPI 3.0 or 3.1 document'}`
-    )
+  if (!/^3\.[01](\.|$)/.test(String(root.openapi))) {
+    if ('swagger' in root) throw new InputError(`${file}: is Swagger 2.0. Convert it to OpenAPI 3`)
+    throw new InputError(`${file}: expected an OpenAPI 3.0 or 3.1 document`)
   }
   if (!isObject(root.paths)) throw new InputError(`${file}: has no paths`)
-
-  const unread = new Map<string, string>()
-  // This reader is the parser's only way out, and it opens nothing but local files.
-  const local = {
-    order: 1,
-    canRead: true,
-    read({ url }: { url: string }): JsonObject {
-      try {
-        return withFullRefs(readReferred(new URL(url)), url, false)
-      } catch (error) {
-        unread.set(url, messageOf(error))
-        return {}
-      }
-    }
-  }
-  // The parser refuses a patch version that it has not heard of, and `info` is of no use here.
-  const api = {
-    ...withFullRefs(root, pathToFileURL(file).href, true),
-    openapi: `${version}.0`,
-    info: {}
-  } as never
-  const options = { resolve: { file: false, http: false, local } }
-  const refs = await new SwaggerParser()
-    .resolve('openapi', api, options)
-    .catch((error: unknown) => {
-      throw new InputError(`${file}: ${messageOf(error)}`)
-    })
-
-  const warnings = new Set<string>()
-  function follow(value: unknown, hops = 0): JsonObject {
-    if (!isObject(value)) return {}
-    const { $ref, ...beside } = value
-    if (typeof $ref !== 'string') return value
-    const cause = unread.get($ref.replace(/#.*/, ''))
-    try {
-      if (cause === undefined && hops < MAX_HOPS)
-        return { ...follow(refs.get($ref), hops + 1), ...beside }
-    } catch {
-      // The parser's message says no more than the warning does.
-    }
-    warnings.add(`$ref ${$ref} was skipped: ${cause ?? 'it leads nowhere'}`)
-    return beside
-  }
-  return { root, follow: (value) => follow(value), warnings }
+  const references = new References(root, pathToFileURL(file).href, readReferred)
+  return { root, follow: (value) => references.follow(value), warnings: references.warnings }
 }
 
+/** Reads the file that a `$ref` names. It opens nothing but local files. */
 function readReferred(url: URL): JsonObject {
   if (url.protocol !== 'file:' || url.host !== '')
     throw new InputError('remote documents are never fetched')
@@ -102,9 +58,9 @@ function parseYaml(text: string, file: string): unknown {
     logLevel: 'error',
     lineCounter
   })
-  const [flaw] = document.errors
-  if (flaw !== undefined)
-    throw new InputError(`${file}:${lineCounter.linePos(flaw.pos[0]).line}: ${flaw.message}`)
+  const [mistake] = document.errors
+  if (mistake !== undefined)
+    throw new InputError(`${file}:${lineCounter.linePos(mistake.pos[0]).line}: ${mistake.message}`)
   // An example such as 007, or an id of 19 digits, must keep its spelling.
   visit(document, {
     Scalar(_key, node) {
@@ -117,18 +73,4 @@ function parseYaml(text: string, file: string): unknown {
   } catch (error) {
     throw new InputError(`${file}: ${messageOf(error)}`)
   }
-}
-
-/** A `$ref` is relative to the file that holds it, which is no longer known when it is followed. */
-function withFullRefs(document: JsonObject, base: string, isRoot: boolean): JsonObject {
-  const objects = new Set<JsonObject>([document])
-  for (const object of objects) {
-    const { $ref } = object
-    if (typeof $ref === 'string' && !(isRoot && $ref.startsWith('#')) && URL.canParse($ref, base)) {
-      object.$ref = new URL($ref, base).href
-    }
-    for (const value of Object.values(object))
-      if (typeof value === 'object' && value !== null) objects.add(value as JsonObject)
-  }
-  return document
 }

@@ -1,10 +1,16 @@
-import { Document, isScalar, type YAMLMap, type YAMLSeq } from 'yaml'
+import { Document } from 'yaml'
 import { InputError } from '../../config/input-error.js'
 import { isVariableName } from '../file/variables.js'
 import { readOpenApi, type OpenApi } from './document.js'
 import { entryFor, oneLine, type Guess, type Operation } from './operation.js'
 
 const METHODS = new Set(['get', 'head', 'options', 'post', 'put', 'patch', 'delete', 'trace'])
+const MAX_COMMENT_LENGTH = 120
+const COMMENTS = {
+  users: ' Directory usernames, and (anonymous) for a column with no credential.',
+  defaults: ' Guesses, where the document has no example. Put in values that exist.',
+  requests: ' Replace each TODO with those who may send the request, or let --record do it.'
+}
 
 interface Draft {
   readonly text: string
@@ -15,37 +21,43 @@ interface Draft {
 }
 
 /** An access file with a request for each operation, and no expectation yet. */
-export async function draftFrom(file: string, users: readonly string[]): Promise<Draft> {
-  const api = await readOpenApi(file)
+export function draftFrom(file: string, users: readonly string[]): Draft {
+  const api = readOpenApi(file)
   const operations = operationsOf(api)
-  if (operations.length === 0)
+  if (operations.length === 0) {
     throw new InputError([`${file}: has no operations`, ...api.warnings].join('. '))
+  }
   const defaults = new Map<string, string>()
-  const guess: Guess = (name, value) =>
-    addDefault(defaults, name, oneLine(value).replaceAll('${', () => '$${') || '1')
-  const requests = operations.map((operation) => entryFor(operation, api, guess))
+  const guess: Guess = (name, value) => {
+    const literal = oneLine(value).replaceAll('${', () => '$${')
+    return addDefault(defaults, name, literal || '1')
+  }
 
-  const document = new Document(
-    { users, ...(defaults.size > 0 && { defaults }), requests },
-    { aliasDuplicateObjects: false }
-  )
-  const comments = new Map([
-    ['users', ' Directory usernames, and (anonymous) for a column with no credential.'],
-    ['defaults', ' Guesses, where the document has no example. Put in values that exist.'],
-    ['requests', ' Replace each TODO with those who may send the request, or let --record do it.']
-  ])
-  for (const { key } of (document.contents as YAMLMap).items) {
-    if (isScalar(key)) key.commentBefore = comments.get(String(key.value))
+  const document = new Document({})
+  const requests = operations.map((operation) => {
+    const node = document.createNode(entryFor(operation, api, guess), {
+      aliasDuplicateObjects: false
+    })
+    node.commentBefore = commentFor(operation)
+    return node
+  })
+  function addSection(name: keyof typeof COMMENTS, value: unknown): void {
+    const key = document.createNode(name)
+    key.commentBefore = COMMENTS[name]
+    document.add(document.createPair(key, value))
   }
-  ;(document.get('users') as YAMLSeq).flow = true
-  for (const [index, node] of (document.get('requests') as YAMLSeq<YAMLMap>).items.entries()) {
-    const { summary, operationId } = operations[index]!.operation
-    const title = summary ?? operationId
-    if (typeof title === 'string' && oneLine(title) !== '')
-      node.commentBefore = ` ${oneLine(title).slice(0, 120).trimEnd()}`
-  }
+  addSection('users', document.createNode(users, { flow: true }))
+  if (defaults.size > 0) addSection('defaults', defaults)
+  addSection('requests', requests)
+
   const text = document.toString({ lineWidth: 0, flowCollectionPadding: false })
   return { text, requests: requests.length, guesses: defaults.size, warnings: [...api.warnings] }
+}
+
+function commentFor({ operation }: Operation): string | undefined {
+  const title = operation.summary ?? operation.operationId
+  if (typeof title !== 'string' || oneLine(title) === '') return undefined
+  return ` ${oneLine(title).slice(0, MAX_COMMENT_LENGTH).trimEnd()}`
 }
 
 function operationsOf({ root, follow }: OpenApi): Operation[] {

@@ -20,49 +20,66 @@ export function listOf(value: unknown): unknown[] {
 }
 
 /** The value that the document offers for a parameter or a media type, if it offers one. */
-export function exampleOf(holder: JsonObject, follow: Follow): unknown {
-  const [named] = isObject(holder.examples) ? Object.values(holder.examples) : []
-  const value = holder.example ?? follow(named).value ?? offeredBy(follow(holder.schema))
+export function exampleOf(owner: JsonObject, follow: Follow): unknown {
+  const [named] = isObject(owner.examples) ? Object.values(owner.examples) : []
+  const value = owner.example ?? follow(named).value ?? offeredBy(follow(owner.schema))
   // JSON.parse has already rounded so large an id.
-  return (Number.isInteger(value) && !Number.isSafeInteger(value)) || !isSmall(value)
-    ? undefined
-    : value
+  const isRounded = Number.isInteger(value) && !Number.isSafeInteger(value)
+  return isRounded || !isSmall(value) ? undefined : value
 }
 
-/** The least that a schema would accept: its required properties, with examples where it has them. */
+/** The least that a schema accepts: its required properties, with examples where it has them. */
 export function sampleOf(rootSchema: unknown, follow: Follow): unknown {
   let values = 0
+
   function sample(given: unknown, parents: readonly unknown[]): unknown {
     const identity = isObject(given) ? (given.$ref ?? given) : given
-    if (++values > MAX_VALUES || parents.length > MAX_DEPTH || parents.includes(identity))
+    values++
+    if (values > MAX_VALUES || parents.length > MAX_DEPTH || parents.includes(identity)) {
       return undefined
+    }
     const schema = follow(given)
     const offered = offeredBy(schema)
     if (offered !== undefined && isSmall(offered)) return offered
-    const child = (value: unknown): unknown => sample(value, [...parents, identity])
-    const choice = listOf(schema.oneOf ?? schema.anyOf)
-      .filter((option) => follow(option).type !== 'null')
-      .slice(0, 1)
-    const parts = [...listOf(schema.allOf), ...choice]
-      .map(child)
+
+    const sampleChild = (child: unknown): unknown => sample(child, [...parents, identity])
+    const parts = subschemasOf(schema, follow)
+      .map(sampleChild)
       .filter((part) => part !== undefined)
     const type = [schema.type].flat().find((name) => name !== 'null')
-    if (type === 'array') return [child(schema.items ?? {})].filter((item) => item !== undefined)
-    if (type !== 'object' && schema.properties === undefined && !parts.some(isObject))
-      return parts[0] ?? scalarOf(type, schema)
-    const required = Object.entries(isObject(schema.properties) ? schema.properties : {}).filter(
-      ([name, property]) =>
-        listOf(schema.required).includes(name) && follow(property).readOnly !== true
-    )
-    const own = required
-      .map(([name, property]) => [name, child(property)] as const)
-      .filter(([, value]) => value !== undefined)
-    return Object.fromEntries([
-      ...parts.filter(isObject).flatMap((part) => Object.entries(part)),
-      ...own
-    ])
+    if (type === 'array') {
+      const item = sampleChild(schema.items ?? {})
+      return item === undefined ? [] : [item]
+    }
+    const isMap = type === 'object' || schema.properties !== undefined || parts.some(isObject)
+    if (!isMap) return parts[0] ?? scalarOf(type, schema)
+
+    const entries = parts.filter(isObject).flatMap((part) => Object.entries(part))
+    for (const [name, property] of requiredProperties(schema, follow)) {
+      const value = sampleChild(property)
+      if (value !== undefined) entries.push([name, value])
+    }
+    return Object.fromEntries(entries)
   }
+
   return sample(rootSchema ?? {}, [])
+}
+
+/** Every schema of `allOf`, and the first choice of `oneOf` or `anyOf` that is not null. */
+function subschemasOf(schema: JsonObject, follow: Follow): unknown[] {
+  const choices = listOf(schema.oneOf ?? schema.anyOf).filter(
+    (choice) => follow(choice).type !== 'null'
+  )
+  return [...listOf(schema.allOf), ...choices.slice(0, 1)]
+}
+
+/** A read-only property is required only in responses. */
+function requiredProperties(schema: JsonObject, follow: Follow): [string, unknown][] {
+  if (!isObject(schema.properties)) return []
+  const required = listOf(schema.required)
+  return Object.entries(schema.properties).filter(
+    ([name, property]) => required.includes(name) && follow(property).readOnly !== true
+  )
 }
 
 function offeredBy(schema: JsonObject): unknown {
@@ -85,11 +102,11 @@ function scalarOf(type: unknown, { format, minimum }: JsonObject): unknown {
 
 function isSmall(root: unknown): boolean {
   let values = 0
-  const fits = (value: unknown, depth: number): boolean =>
-    ++values <= MAX_VALUES &&
-    depth <= MAX_DEPTH &&
-    (typeof value !== 'object' ||
-      value === null ||
-      Object.values(value).every((item) => fits(item, depth + 1)))
+  function fits(value: unknown, depth: number): boolean {
+    values++
+    if (values > MAX_VALUES || depth > MAX_DEPTH) return false
+    if (typeof value !== 'object' || value === null) return true
+    return Object.values(value).every((item) => fits(item, depth + 1))
+  }
   return fits(root, 0)
 }

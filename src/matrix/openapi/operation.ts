@@ -12,8 +12,26 @@ export interface Operation {
   readonly operation: JsonObject
 }
 
-/** Gives a guessed value a name under `defaults`, where it can be put right once for all requests. */
+/** Names a guessed value under `defaults`, where it can be corrected once for all requests. */
 export type Guess = (parameter: string, value: string) => string
+
+/** Writes a parameter's example, or else the variable that holds a guess. */
+type WriteValue = (
+  parameter: JsonObject,
+  encode: (text: string) => string,
+  separator?: string
+) => string
+
+/** By location and name, as in "query page". */
+type ParameterMap = ReadonlyMap<string, JsonObject>
+
+// The media types for which a body can be drafted, best first.
+const BODY_TYPES = [
+  /^application\/json\b/,
+  /\+json\b/,
+  /^application\/x-www-form-urlencoded\b/,
+  /^text\/plain\b/
+]
 
 /** The smallest request that the operation takes: its required parameters and its body. */
 export function entryFor(
@@ -27,53 +45,63 @@ export function entryFor(
   const parameters = new Map(
     declared.map((parameter) => [`${String(parameter.in)} ${String(parameter.name)}`, parameter])
   )
-  const required = (place: string): JsonObject[] =>
-    [...parameters.values()].filter((one) => one.in === place && one.required === true)
-  const valueOf = (
-    parameter: JsonObject,
-    encode: (text: string) => string,
-    separator = ','
-  ): string => {
-    const example = [exampleOf(parameter, follow) ?? []].flat().map(textOf).filter(Boolean)
+  const writeValue: WriteValue = (parameter, encode, separator = ',') => {
+    const example = textsOf(exampleOf(parameter, follow)).filter(Boolean)
     if (example.length > 0) return example.map(encode).join(separator)
-    return `{${guess(String(parameter.name), [sampleOf(parameter.schema, follow) ?? []].flat().map(textOf).join(',') || '1')}}`
+    const sample = textsOf(sampleOf(parameter.schema, follow)).join(',')
+    const variable = guess(String(parameter.name), sample || '1')
+    return `{${variable}}`
   }
 
-  // Some documents tell two operations on one path apart by a fragment.
-  const filled = path
-    .replace(/#.*/, '')
-    .split(/\{([^{}]+)\}/)
-    .map((part, index) =>
-      index % 2 === 0
-        ? part.replace(/[{}]|\$$/g, encodeURIComponent)
-        : valueOf(parameters.get(`path ${part}`) ?? { name: part }, escape)
-    )
-    .join('')
-  const query = required('query').map((parameter) => {
-    const name = escape(String(parameter.name))
-    return `${name}=${valueOf(parameter, escape, parameter.explode === false ? ',' : `&${name}=`)}`
-  })
-  const url =
-    basePathOf([operation, item, api.root]) +
-    filled +
-    (query.length === 0 ? '' : (filled.includes('?') ? '&' : '?') + query.join('&'))
+  let target = fillPath(path, parameters, writeValue)
+  const query = queryOf(parameters, writeValue)
+  if (query !== '') target += (target.includes('?') ? '&' : '?') + query
   const { type, body } = method === 'head' ? {} : bodyOf(follow(operation.requestBody), api)
-  const headers = required('header')
-    .filter(
-      ({ name }) =>
-        headerProblem(String(name)) === undefined && !/^(accept|content-type)$/i.test(String(name))
-    )
-    .map((header): [string, string] => [
-      String(header.name).toLowerCase(),
-      valueOf(header, (text) => asLiteral(oneLine(text)))
-    ])
+  const headers = headersOf(parameters, writeValue)
   if (type !== undefined) headers.push(['content-type', asLiteral(type)])
+  // The draft leaves out a key whose value is undefined.
   return {
-    request: `${method.toUpperCase()} ${url}`,
-    ...(headers.length > 0 && { headers: Object.fromEntries(headers) }),
-    ...(body !== undefined && { body }),
+    request: `${method.toUpperCase()} ${basePathOf([operation, item, api.root])}${target}`,
+    headers: headers.length > 0 ? Object.fromEntries(headers) : undefined,
+    body,
     allow: UNDECIDED
   }
+}
+
+function fillPath(template: string, parameters: ParameterMap, writeValue: WriteValue): string {
+  // Some documents distinguish two operations on one path by a fragment.
+  const path = template.replace(/#.*/, '')
+  // Splitting gives literal text and parameter names in alternation.
+  const parts = path.split(/\{([^{}]+)\}/).map((part, index) => {
+    if (index % 2 === 0) return part.replace(/[{}]|\$$/g, encodeURIComponent)
+    return writeValue(parameters.get(`path ${part}`) ?? { name: part }, percentEncode)
+  })
+  return parts.join('')
+}
+
+function queryOf(parameters: ParameterMap, writeValue: WriteValue): string {
+  const pairs = requiredIn('query', parameters).map((parameter) => {
+    const name = percentEncode(String(parameter.name))
+    const separator = parameter.explode === false ? ',' : `&${name}=`
+    return `${name}=${writeValue(parameter, percentEncode, separator)}`
+  })
+  return pairs.join('&')
+}
+
+function headersOf(parameters: ParameterMap, writeValue: WriteValue): [string, string][] {
+  const headers: [string, string][] = []
+  for (const parameter of requiredIn('header', parameters)) {
+    const name = String(parameter.name)
+    if (headerProblem(name) !== undefined || /^(accept|content-type)$/i.test(name)) continue
+    headers.push([name.toLowerCase(), writeValue(parameter, (text) => asLiteral(oneLine(text)))])
+  }
+  return headers
+}
+
+function requiredIn(location: string, parameters: ParameterMap): JsonObject[] {
+  return [...parameters.values()].filter(
+    (parameter) => parameter.in === location && parameter.required === true
+  )
 }
 
 export function oneLine(text: string): string {
@@ -81,8 +109,8 @@ export function oneLine(text: string): string {
 }
 
 /** The path of the first server, of whichever of these is the first to name any. */
-function basePathOf(holders: readonly JsonObject[]): string {
-  const server = holders.map(({ servers }) => listOf(servers)[0]).find(isObject)
+function basePathOf(levels: readonly JsonObject[]): string {
+  const server = levels.map(({ servers }) => listOf(servers)[0]).find(isObject)
   if (typeof server?.url !== 'string') return ''
   const variables = isObject(server.variables) ? server.variables : {}
   const url = server.url.replace(/\{([^{}]+)\}/g, (_match, name: string) =>
@@ -100,35 +128,28 @@ function bodyOf(
   { content }: JsonObject,
   { follow }: OpenApi
 ): { type?: string; body?: RequestEntry['body'] } {
-  const types = Object.keys(follow(content))
-  const type = [
-    /^application\/json\b/,
-    /\+json\b/,
-    /^application\/x-www-form-urlencoded\b/,
-    /^text\/plain\b/
-  ]
-    .map((pattern) => types.find((name) => pattern.test(name)))
-    .find(Boolean)
+  const mediaTypes = follow(content)
+  const offered = Object.keys(mediaTypes)
+  const [type] = BODY_TYPES.flatMap((pattern) => offered.filter((name) => pattern.test(name)))
   if (type === undefined) return {}
-  const media = follow(follow(content)[type])
+  const media = follow(mediaTypes[type])
   const value =
     exampleOf(media, follow) ?? sampleOf(media.schema ?? { type: 'object' }, follow) ?? {}
-  if (type.includes('json') && typeof value === 'object')
-    return { type: type === 'application/json' ? undefined : type, body: literalCopy(value) }
-  if (type.includes('json'))
-    return {
-      type,
-      body: asLiteral(
-        typeof value === 'string' && /^\s*[[{]/.test(value) ? value : JSON.stringify(value)
-      )
+
+  if (type.includes('json')) {
+    if (typeof value === 'object') {
+      return { type: type === 'application/json' ? undefined : type, body: literalCopy(value) }
     }
-  if (!type.includes('form') || !isObject(value)) return { type, body: asLiteral(textOf(value)) }
-  return {
-    type,
-    body: Object.entries(value)
-      .map(([name, field]) => `${escape(name)}=${escape(textOf(field))}`)
-      .join('&')
+    const isJsonText = typeof value === 'string' && /^\s*[[{]/.test(value)
+    return { type, body: asLiteral(isJsonText ? value : JSON.stringify(value)) }
   }
+  if (type.includes('form') && isObject(value)) {
+    const fields = Object.entries(value).map(
+      ([name, field]) => `${percentEncode(name)}=${percentEncode(textOf(field))}`
+    )
+    return { type, body: fields.join('&') }
+  }
+  return { type, body: asLiteral(textOf(value)) }
 }
 
 /** A document must not be able to make the matrix send `${A_SECRET}`. */
@@ -142,6 +163,12 @@ function textOf(value: unknown): string {
   return typeof value === 'string' ? value : JSON.stringify(value)
 }
 
-function escape(text: string): string {
+/** The text of each item of a list, or of a single value. */
+function textsOf(value: unknown): string[] {
+  return [value ?? []].flat().map(textOf)
+}
+
+/** The buffer replaces half a surrogate pair, for which encodeURIComponent would throw. */
+function percentEncode(text: string): string {
   return encodeURIComponent(Buffer.from(text).toString())
 }

@@ -12,7 +12,7 @@ async function draft(document, others = {}) {
     typeof document === 'string' || Buffer.isBuffer(document)
       ? document
       : JSON.stringify({ openapi: '3.0.3', ...document })
-  const result = await draftFrom(
+  const result = draftFrom(
     join(folderWith({ 'my api/openapi.yaml': content, ...others }), 'my api/openapi.yaml'),
     ['mary']
   )
@@ -127,6 +127,61 @@ t.test('a reference is relative to the file that holds it', async (t) => {
     }
   )
   t.same([lines, warnings], [['GET /a/5?q=x'], []])
+})
+
+t.test('a pointer is decoded, and may pass through other references', async (t) => {
+  const query = (name) => ({ name, in: 'query', required: true, example: 1 })
+  const components = {
+    'a/b~c d': query('escaped'),
+    'text/plain': query('slash'),
+    list: [query('item')],
+    link: { $ref: '#/components/list' },
+    other: { $ref: 'other.json' },
+    renamed: { $ref: '#/components/list/0', name: 'sibling' },
+    loop: { $ref: '#/components/loop/a/b' }
+  }
+  const draftWith = (...pointers) => {
+    const parameters = pointers.map((pointer) => ({ $ref: `#/components/${pointer}` }))
+    return draft(
+      { paths: { '/': { get: { parameters } } }, components },
+      { 'my api/other.json': JSON.stringify({ q: { $ref: '#/r' }, r: query('file') }) }
+    )
+  }
+  const found = await draftWith('a~1b~0c%20d', 'text/plain', 'link/0', 'other/q', 'renamed')
+  t.same(found.lines, ['GET /?escaped=1&slash=1&item=1&file=1&sibling=1'])
+  t.same(found.warnings, [])
+  for (const pointer of ['constructor', '__proto__', 'list/1', '%zz', 'loop']) {
+    t.match(await draftWith(pointer), { lines: [/^GET \/$/], warnings: [/leads nowhere/] }, pointer)
+  }
+})
+
+t.test('properties beside a reference add to those of its target', async (t) => {
+  const schemas = {
+    Pet: { properties: { name: { example: 'Rex' } } },
+    Dog: {
+      $ref: '#/components/schemas/Pet',
+      required: ['name', 'barks'],
+      properties: { barks: { type: 'boolean' } }
+    }
+  }
+  const paths = posting({ schema: { $ref: '#/components/schemas/Dog' } })
+  const { sent } = await draft({ paths, components: { schemas } })
+  t.equal(sent[0].body, '{"name":"Rex","barks":true}')
+})
+
+t.test('a schema is found by its $id, and its pointers start at it or at the file', async (t) => {
+  const schemas = {
+    Age: { example: 3 },
+    Pet: {
+      $id: 'urn:example:pet',
+      required: ['name', 'age'],
+      properties: { name: { $ref: '#/$defs/Name' }, age: { $ref: '#/components/schemas/Age' } },
+      $defs: { Name: { example: 'Rex' } }
+    }
+  }
+  const paths = posting({ schema: { $ref: 'urn:example:pet' } })
+  const { sent, warnings } = await draft({ openapi: '3.1.0', paths, components: { schemas } })
+  t.same([sent[0].body, warnings], ['{"name":"Rex","age":3}', []])
 })
 
 t.test('a remote reference is never fetched, and a broken one is a warning', async (t) => {

@@ -24,29 +24,44 @@ export type { AuditRecord } from '../src/audit/record.js'
 export type { UserEntry } from '../src/identity/user.js'
 export type { Identity, User }
 
+/** The options of the plugin. An unknown key or a bad value makes `register` fail. */
 export interface SwitchOnceOptions extends Omit<EngineOptions, 'authenticate'> {
+  /** How callers prove who they are. At least one method is required. */
   authenticate: Omit<EngineOptions['authenticate'], 'custom'> & {
+    /** The host's own authentication, such as a session. It is given the Fastify request. */
     custom?: CustomAuthenticate<FastifyRequest>
   }
-  /** `onRequest` decides ahead of body parsing and of `onRequest` guards. Default: `preHandler`. */
+  /**
+   * The Fastify hook in which requests are decided. `onRequest` decides before the body is parsed,
+   * and before `onRequest` guards that are added later. Default: `preHandler`.
+   */
   hook?: 'preHandler' | 'onRequest'
   /** The request property that holds the effective user. Default: `user`. */
   decoratorName?: string
-  /** Gives that property the host's own shape, switched or not. */
+  /**
+   * Converts a user to the host's own shape for that property, whether the request is switched or
+   * not. Default: the user as it is.
+   */
   toUser?: (user: User) => unknown
 }
 
 // `request.user` is left undeclared, since its type is the host's to choose.
 declare module 'fastify' {
   interface FastifyRequest {
-    /** Null on a public route that was called with no header and no good credential: check for that there. */
+    /**
+     * The effective user, the caller, and whether the request is switched. On a public route, check
+     * for null: that is its value when there is neither a switch header nor a valid credential.
+     */
     readonly switchOnce: Identity
   }
   interface FastifyContextConfig {
+    /** Who may use this route, and whether as another user. Default: any authenticated user. */
     switchOnce?: AccessOptions
   }
   interface FastifyInstance {
+    /** What fastify-switch-once offers to the host's own code. */
     readonly switchOnce: {
+      /** Finds, lists and changes the users of the directory that decides requests. */
       readonly directory: UserDirectory
       /** Subscribes to audit records, and returns a function that unsubscribes. */
       on<Event extends AuditEvent>(event: Event, listener: AuditListener<Event>): () => void
@@ -74,13 +89,15 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
     decoratorName = 'user',
     toUser = (user: User): User => user
   } = options
-  if (app.hasDecorator('switchOnce'))
+  if (app.hasDecorator('switchOnce')) {
     throw new OptionError(
       [],
       'fastify-switch-once is already registered in this scope or one around it'
     )
-  if (decoratorName === 'switchOnce')
+  }
+  if (decoratorName === 'switchOnce') {
     throw new OptionError(['decoratorName'], 'is taken by request.switchOnce')
+  }
 
   const context = { log: app.log, now: () => Date.now() }
   const audit = new AuditLog(context)
@@ -106,7 +123,8 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
 }
 
 /**
- * Authenticates every request in its scope, applies or refuses `X-Switch-User-Once`, and checks route roles.
+ * Authenticates every request in its scope, applies or refuses `X-Switch-User-Once`, and checks
+ * route roles.
  *
  * @example
  * await app.register(switchOnce, {

@@ -2,11 +2,13 @@ import type { FastifyInstance } from 'fastify'
 import { finish, start, stateOf } from '../../src/browser/impersonation.js'
 import { pages } from '../console/pages.js'
 import { factsOf, OWN_ROUTE, scopeOf } from '../switch/scope.js'
+import { keepBodiesAsText } from './text-body.js'
 
 const MAX_BODY_BYTES = 16 * 1024
 
-// These are the way out of a switch that is refused, so they never run switched, and nothing in the cookie stops them.
-const open = {
+// A browser whose switch is refused needs these routes to end it. They therefore never run
+// switched, and nothing in the cookie can block them.
+const OPEN_ROUTE = {
   config: {
     switchOnce: { public: true, impersonation: false },
     [OWN_ROUTE]: { open: true, ignoresCookie: true }
@@ -16,26 +18,19 @@ const open = {
 /** `/impersonation`, the banner and the console. */
 export async function browser(app: FastifyInstance): Promise<void> {
   const scope = scopeOf(app)
+  keepBodiesAsText(app, MAX_BODY_BYTES)
 
-  // The body stays text, so that no parser of the host's can turn a form into a switch.
-  app.removeAllContentTypeParsers()
-  app.addContentTypeParser(
-    '*',
-    { parseAs: 'string', bodyLimit: MAX_BODY_BYTES },
-    (_request, body, done) => done(null, body)
-  )
+  app.get('/impersonation', OPEN_ROUTE, (request) => stateOf(scope.engine, factsOf(request)))
 
-  app.get('/impersonation', open, (request) => stateOf(scope.engine, factsOf(request)))
-
-  app.post('/impersonation', open, async (request, reply) => {
+  app.post('/impersonation', OPEN_ROUTE, async (request, reply) => {
     const { setCookie, body } = await start(scope.engine, factsOf(request), request.body)
     return reply.header('set-cookie', setCookie).send(body)
   })
 
-  app.delete('/impersonation', open, async (request, reply) => {
+  app.delete('/impersonation', OPEN_ROUTE, async (request, reply) => {
     const { setCookie, body } = finish(scope.engine, factsOf(request))
     return reply.header('set-cookie', setCookie).send(body)
   })
 
-  await app.register(pages, { route: open })
+  await app.register(pages, { route: OPEN_ROUTE })
 }

@@ -7,22 +7,26 @@ import { questions } from './questions.js'
 import { users } from './users.js'
 
 /**
- * Adds the endpoints under `/_switch-once`. Register it after `fastify-switch-once`, in the same scope.
+ * Adds the endpoints under `/_switch-once`. Register it after `fastify-switch-once`, in the same
+ * scope.
  *
  * @example
  * import endpoints from 'fastify-switch-once/endpoints'
  * await app.register(endpoints)
  */
 const endpoints: FastifyPluginAsync = async (app: FastifyInstance) => {
-  if (!app.hasDecorator(SCOPE))
+  if (!app.hasDecorator(SCOPE)) {
     throw new OptionError([], 'register fastify-switch-once before fastify-switch-once/endpoints')
-  // Each answer is about one caller, and a certificate or a cookie gives a shared cache no hint of that.
+  }
+  // Each answer is about one caller. A shared cache cannot see that when the credential is a
+  // certificate or a cookie.
   app.addHook('onSend', (_request, reply, _payload, done) => {
     if (!reply.hasHeader('cache-control')) void reply.header('cache-control', 'no-store')
     done()
   })
-  for (const routes of [questions, users, browser])
+  for (const routes of [questions, users, browser]) {
     await app.register(routes, { prefix: ENDPOINTS })
+  }
 }
 
 export default endpoints

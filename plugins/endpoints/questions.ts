@@ -6,32 +6,24 @@ import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import { factsOf, OWN_ROUTE, scopeOf } from '../switch/scope.js'
 
-const exempt = { config: { [OWN_ROUTE]: { exempt: true } } }
+const EXEMPT_ROUTE = { config: { [OWN_ROUTE]: { exempt: true } } }
+
+// A path as it is sent: a slash, and then only visible ASCII.
+const ENCODED_PATH = /^\/[!-~]*$/
 
 /** `/whoami` and `/can-i`: the two questions that run nothing. */
 export async function questions(app: FastifyInstance): Promise<void> {
   const scope = scopeOf(app)
 
-  app.get('/whoami', exempt, async (request) => {
+  app.get('/whoami', EXEMPT_ROUTE, async (request) => {
     const { user, caller, switched } = request.switchOnce
     return { user, caller, switched }
   })
 
-  app.get<{ Querystring: Record<string, unknown> }>('/can-i', exempt, async (request) => {
-    const { method = 'GET', path: url } = request.query
-    if (
-      typeof method !== 'string' ||
-      !METHODS.includes(method.toUpperCase()) ||
-      typeof url !== 'string' ||
-      !/^\/[!-~]*$/.test(url)
-    ) {
-      throw new SwitchOnceError(
-        'BAD_REQUEST',
-        'Send method and path once each, as in ?method=GET&path=/orders. The path is as on the wire: percent-encoded, and then encoded for the query.'
-      )
-    }
+  app.get<{ Querystring: Record<string, unknown> }>('/can-i', EXEMPT_ROUTE, async (request) => {
+    const { method, url } = readQuestion(request.query)
     const facts = factsOf(request)
-    const methods = methodsOf(method.toUpperCase(), url, facts.headers)
+    const methods = methodsOf(method, url, facts.headers)
     const path = withoutQuery(url)
     const route = scope.routeFor(methods, path)
     return canI(scope.engine, request.switchOnce, {
@@ -43,4 +35,18 @@ export async function questions(app: FastifyInstance): Promise<void> {
       exempt: false
     })
   })
+}
+
+function readQuestion(query: Record<string, unknown>): { method: string; url: string } {
+  const { method = 'GET', path: url } = query
+  const isMethod = typeof method === 'string' && METHODS.includes(method.toUpperCase())
+  const isPath = typeof url === 'string' && ENCODED_PATH.test(url)
+  if (!isMethod || !isPath) {
+    throw new SwitchOnceError(
+      'BAD_REQUEST',
+      'Send method and path once each, as in ?method=GET&path=/orders. The path is as on the ' +
+        'wire: percent-encoded, and then encoded for the query.'
+    )
+  }
+  return { method: method.toUpperCase(), url }
 }

@@ -1,36 +1,33 @@
 import type { FastifyInstance } from 'fastify'
 import { changeFor, listFor } from '../../src/management/users-endpoint.js'
-import { factsOf, scopeOf, auditFieldsOf } from '../switch/scope.js'
+import { requestStateOf } from '../switch/request-state.js'
+import { scopeOf } from '../switch/scope.js'
+import { keepBodiesAsText } from './text-body.js'
 
 const MAX_BODY_BYTES = 1024
 
 /** `GET /users` and `PATCH /users/:username`. */
 export async function users(app: FastifyInstance): Promise<void> {
   const scope = scopeOf(app)
-
-  // The body stays text, so that no parser of the host's can turn a form into a change.
-  app.removeAllContentTypeParsers()
-  app.addContentTypeParser(
-    '*',
-    { parseAs: 'string', bodyLimit: MAX_BODY_BYTES },
-    (_request, body, done) => done(null, body)
-  )
+  keepBodiesAsText(app, MAX_BODY_BYTES)
 
   app.get<{ Querystring: Record<string, unknown> }>('/users', async (request) =>
     listFor(scope.engine, request.switchOnce, request.query)
   )
 
-  // A wildcard, because the router cuts a named parameter off at 100 characters.
+  // The route has a wildcard, because the router cuts a named parameter off at 100 characters.
   app.patch<{ Params: { '*': string } }>(
     '/users/*',
     { config: { switchOnce: { impersonation: false } } },
-    async (request) =>
-      changeFor(scope.engine, {
+    async (request) => {
+      const { facts, auditFields } = requestStateOf(request)
+      return changeFor(scope.engine, {
         identity: request.switchOnce,
-        facts: factsOf(request),
-        auditFields: auditFieldsOf(request),
+        facts,
+        auditFields,
         username: request.params['*'],
         body: request.body
       })
+    }
   )
 }

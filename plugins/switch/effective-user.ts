@@ -1,45 +1,46 @@
+import type { IncomingMessage } from 'node:http'
 import type { FastifyRequest } from 'fastify'
-
-const SHOWN = Symbol('switch-once shown user')
-
-type Holder = Record<typeof SHOWN, unknown>
+import { requestStateOf } from './request-state.js'
 
 /*
- * Writes are dropped, not refused: a host's `request.jwtVerify()` in a later hook stores the caller's
- * token there, which would undo the switch, and must go on working.
+ * Writes are ignored, and do not throw. A host's `request.jwtVerify()` in a later hook stores the
+ * caller's token in this property. That call must go on working, but must not undo the switch.
  */
-const PINNED: PropertyDescriptor = {
+const PINNED_USER: PropertyDescriptor = {
   enumerable: true,
   configurable: true,
-  get(this: Holder): unknown {
-    return this[SHOWN]
+  get(this: FastifyRequest): unknown {
+    return requestStateOf(this).shownUser
   },
   set(): void {}
 }
 
 /** Makes `request[name]` show this user, whatever else is written to it. */
 export function pinUser(request: FastifyRequest, name: string, user: unknown): void {
-  showUser(request, user)
-  Object.defineProperty(request, name, PINNED)
+  requestStateOf(request).shownUser = user
+  Object.defineProperty(request, name, PINNED_USER)
 }
 
-export function showUser(request: FastifyRequest, user: unknown): void {
-  ;(request as unknown as Holder)[SHOWN] = user
-}
-
-/** The caller's cookies would have the handler serve the caller's session under the target's name. */
-export function hideCookies(request: FastifyRequest): void {
-  const { raw } = request
-  const parsed = request as { cookies?: unknown }
-  if (parsed.cookies !== undefined && parsed.cookies !== null) parsed.cookies = {}
+/** With the caller's cookies, a handler would serve the caller's session as the target's. */
+export function hideCookies(request: FastifyRequest & { cookies?: unknown }): void {
+  // @fastify/cookie may have parsed them already.
+  if (request.cookies !== undefined && request.cookies !== null) request.cookies = {}
   if (request.headers.cookie === undefined) return
-  delete raw.headers.cookie
-  // Blanked where it stands, since Node counts these entries.
-  for (let index = 0; index < raw.rawHeaders.length; index += 2) {
-    if (raw.rawHeaders[index]!.toLowerCase() === 'cookie') raw.rawHeaders[index + 1] = ''
-  }
-  delete (raw as Partial<typeof raw>).headersDistinct?.cookie
+  removeCookieHeader(request.raw)
   // A hook that assigned `request.headers` has left a copy.
-  if (request.headers.cookie !== undefined)
+  if (request.headers.cookie !== undefined) {
     request.headers = { ...request.headers, cookie: undefined }
+  }
+}
+
+/** Node offers the headers in three forms. HTTP/2 and `inject` have no `headersDistinct`. */
+function removeCookieHeader(
+  raw: Pick<IncomingMessage, 'headers' | 'rawHeaders'> & Partial<IncomingMessage>
+): void {
+  delete raw.headers.cookie
+  // The value is blanked and the entry stays, since Node relies on the length of this list.
+  for (let index = 0; index < raw.rawHeaders.length; index += 2) {
+    if (raw.rawHeaders[index]?.toLowerCase() === 'cookie') raw.rawHeaders[index + 1] = ''
+  }
+  delete raw.headersDistinct?.cookie
 }

@@ -6,6 +6,7 @@ import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import type { OwnRoute, Scope } from './scope.js'
 
+/** Translates a Fastify request into the facts that a decision needs. */
 export function describeRequest(
   request: FastifyRequest,
   scope: Scope,
@@ -13,7 +14,7 @@ export function describeRequest(
   own?: OwnRoute
 ): RequestFacts {
   const { raw, url } = request
-  // A copy where there are cookies, since a switch takes those out of the request's own headers.
+  // Headers with cookies are copied, since a switch removes the cookies from the request's own.
   const headers = request.headers.cookie === undefined ? request.headers : { ...request.headers }
   const subject = own?.subject?.(request)
   const { ip, secure } = scope.clientOf(request)
@@ -21,6 +22,7 @@ export function describeRequest(
     headers,
     rawHeaders: raw.rawHeaders,
     socket: raw.socket,
+    // Over HTTP/2, `raw.socket` is a new proxy for each stream, and the session is the connection.
     connection: (raw as { stream?: ServerHttp2Stream }).stream?.session ?? raw.socket,
     native: request,
     requestId: request.id,

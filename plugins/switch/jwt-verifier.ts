@@ -4,7 +4,8 @@ import { badToken } from '../../src/authentication/authenticator.js'
 import type { CreateVerifier } from '../../src/authentication/jwt/keys.js'
 import type { JsonObject } from '../../src/support/json.js'
 
-const NOT_THIS_KEY = [
+// These errors mean that the token was not signed with this key, so another key may fit.
+const WRONG_KEY_CODES = [
   'FAST_JWT_INVALID_SIGNATURE',
   'FAST_JWT_INVALID_ALGORITHM',
   'FAST_JWT_MISSING_SIGNATURE',
@@ -28,8 +29,8 @@ export const createVerifier: CreateVerifier = async (
   algorithms,
   { issuer, audience, clockTolerance = 0 }
 ) => {
-  const holder = Fastify()
-  await holder.register(fastifyJwt, {
+  const instance = Fastify()
+  await instance.register(fastifyJwt, {
     secret: {
       public: key.type === 'secret' ? key.export() : key.export({ type: 'spki', format: 'pem' })
     },
@@ -42,13 +43,13 @@ export const createVerifier: CreateVerifier = async (
       clockTolerance: clockTolerance * 1000
     }
   })
-  const { jwt } = holder
+  const { jwt } = instance
   return (token) => {
     try {
       return jwt.verify<JsonObject>(token)
     } catch (error) {
       const { code = '' } = error as { code?: string }
-      if (NOT_THIS_KEY.includes(code)) return undefined
+      if (WRONG_KEY_CODES.includes(code)) return undefined
       throw badToken(PROBLEMS[code] ?? 'is malformed')
     }
   }

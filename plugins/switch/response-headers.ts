@@ -3,57 +3,7 @@ import { SWITCH_USER_ONCE_HEADER, SWITCHED_HEADER } from '../../src/identity/hea
 import { encodeName } from '../../src/identity/names.js'
 import type { Impersonation } from '../../src/policy/impersonation.js'
 
-const SEAL = Symbol('switch-once seal')
-
-type Given = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
-type WriteHead = (
-  this: ServerResponse,
-  status: number,
-  message?: string | Given,
-  headers?: Given
-) => ServerResponse
-
-interface Seal {
-  /** The target, once a switch is granted. */
-  switchedTo: string | undefined
-  readonly impersonation: Impersonation
-  readonly writeHead: WriteHead
-}
-
-type Sealed = ServerResponse & { [SEAL]?: Seal }
-
-/**
- * Has the last word on a response's headers. It wraps `writeHead`, because an `onSend` hook would
- * miss the hooks that run after it (@fastify/cookie's, say) and handlers that write to `reply.raw`.
- */
-export function sealHeaders(response: Sealed, impersonation: Impersonation): Seal {
-  if (response[SEAL] === undefined) {
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- called with its own `this` below
-    response[SEAL] = {
-      switchedTo: undefined,
-      impersonation,
-      writeHead: response.writeHead as WriteHead
-    }
-    response.writeHead = writeSealedHead
-  }
-  return response[SEAL]
-}
-
-function writeSealedHead(
-  this: Sealed,
-  status: number,
-  message?: string | Given,
-  given?: Given
-): ServerResponse {
-  const seal = this[SEAL]!
-  if (this.headersSent) return seal.writeHead.call(this, status)
-  const headers = finalHeaders(this, typeof message === 'string' ? given : (given ?? message), seal)
-  return typeof message === 'string'
-    ? seal.writeHead.call(this, status, message, headers)
-    : seal.writeHead.call(this, status, headers)
-}
-
-// These outrank Cache-Control at the caches that read them.
+// A switched response loses these. The others outrank Cache-Control at the caches that read them.
 const CACHE_HEADERS = new Set([
   'cache-control',
   'cdn-cache-control',
@@ -62,65 +12,106 @@ const CACHE_HEADERS = new Set([
   'x-accel-expires'
 ])
 
-// The target's logout would otherwise clear the caller's cookies.
+// A switched response loses these too, or the target's logout would clear the caller's cookies.
 const COOKIE_HEADERS = new Set(['set-cookie', 'clear-site-data'])
 
+// This state is on the raw response, since `writeHead` has no way to reach the Fastify request.
+const STATE = Symbol('switch-once response state')
+
+interface ResponseState {
+  /** The target, once a switch is granted. */
+  switchedTo: string | undefined
+  readonly impersonation: Impersonation
+  readonly originalWriteHead: ServerResponse['writeHead']
+}
+
+type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
+
+/**
+ * Corrects a response's headers just as they are sent. It wraps `writeHead`, because an `onSend`
+ * hook would miss the hooks that run after it, such as @fastify/cookie's, and handlers that write
+ * to `reply.raw`. A second call for the same response returns the same state.
+ */
+export function controlHeaders(
+  response: ServerResponse & { [STATE]?: ResponseState },
+  impersonation: Impersonation
+): ResponseState {
+  if (response[STATE] === undefined) {
+    const originalWriteHead = response.writeHead.bind(response)
+    response[STATE] = { switchedTo: undefined, impersonation, originalWriteHead }
+    response.writeHead = writeFinalHead
+  }
+  return response[STATE]
+}
+
+function writeFinalHead(
+  this: ServerResponse & { [STATE]: ResponseState },
+  status: number,
+  messageOrHeaders?: string | HeadersArgument,
+  headers?: HeadersArgument
+): ServerResponse {
+  const state = this[STATE]
+  // Node reports a second call with its own error.
+  if (this.headersSent) return state.originalWriteHead(status)
+  if (typeof messageOrHeaders === 'string') {
+    return state.originalWriteHead(status, messageOrHeaders, finalHeaders(this, headers, state))
+  }
+  return state.originalWriteHead(status, finalHeaders(this, headers ?? messageOrHeaders, state))
+}
+
+/** Removes unwanted headers from the response, and returns the headers to pass to `writeHead`. */
 function finalHeaders(
   response: ServerResponse,
-  given: Given,
-  { switchedTo, impersonation }: Seal
+  argument: HeadersArgument,
+  state: ResponseState
 ): OutgoingHttpHeaders {
-  const isDropped = (name: string): boolean =>
-    name === SWITCHED_HEADER ||
-    (switchedTo !== undefined &&
-      (CACHE_HEADERS.has(name) || (COOKIE_HEADERS.has(name) && !impersonation.allowCookies)))
   let vary: OutgoingHttpHeader | undefined
   for (const name of response.getHeaderNames()) {
     if (name === 'vary') vary = response.getHeader(name)
-    else if (isDropped(name)) response.removeHeader(name)
+    else if (isDropped(name, state)) response.removeHeader(name)
   }
-  const source = Array.isArray(given) ? fromList(given) : given
+  const given = Array.isArray(argument) ? headersFromList(argument) : argument
   const headers: OutgoingHttpHeaders = {}
-  for (const name in source) {
+  for (const name in given) {
     const lowerName = name.toLowerCase()
-    if (lowerName === 'vary') vary = source[name]
-    else if (!isDropped(lowerName)) headers[name] = source[name]
+    if (lowerName === 'vary') vary = given[name]
+    else if (!isDropped(lowerName, state)) headers[name] = given[name]
   }
-  const ours =
-    impersonation.browser === undefined
-      ? SWITCH_USER_ONCE_HEADER
-      : `${SWITCH_USER_ONCE_HEADER}, Cookie`
-  headers.vary = vary === undefined ? ours : addToVary([vary].flat().join(', '), ours)
-  if (switchedTo !== undefined) {
-    headers[SWITCHED_HEADER] = encodeName(switchedTo)
+  headers.vary = finalVary(vary, state.impersonation)
+  if (state.switchedTo !== undefined) {
+    headers[SWITCHED_HEADER] = encodeName(state.switchedTo)
     headers['cache-control'] = 'no-store'
   }
   return headers
 }
 
-function addToVary(theirs: string, ours: string): string {
-  const present = theirs
-    .toLowerCase()
-    .split(',')
-    .map((name) => name.trim())
-  return [theirs, ...ours.split(', ').filter((name) => !present.includes(name.toLowerCase()))]
-    .filter(Boolean)
-    .join(', ')
+function isDropped(name: string, { switchedTo, impersonation }: ResponseState): boolean {
+  if (name === SWITCHED_HEADER) return true
+  if (switchedTo === undefined) return false
+  return CACHE_HEADERS.has(name) || (COOKIE_HEADERS.has(name) && !impersonation.allowCookies)
+}
+
+/** The handler's `Vary`, followed by the request headers that can ask for a switch. */
+function finalVary(vary: OutgoingHttpHeader | undefined, { browser }: Impersonation): string {
+  const ours =
+    browser === undefined ? SWITCH_USER_ONCE_HEADER : `${SWITCH_USER_ONCE_HEADER}, Cookie`
+  if (vary === undefined) return ours
+  const theirs = [vary].flat().join(', ')
+  const present = theirs.split(',').map((name) => name.trim().toLowerCase())
+  const missing = ours.split(', ').filter((name) => !present.includes(name.toLowerCase()))
+  return [theirs, ...missing].filter((part) => part !== '').join(', ')
 }
 
 /** `writeHead` also takes names and values in a list, flat or in pairs. */
-function fromList(list: readonly OutgoingHttpHeader[]): OutgoingHttpHeaders {
+function headersFromList(list: readonly OutgoingHttpHeader[]): OutgoingHttpHeaders {
   const flat = Array.isArray(list[0]) ? list.flat() : list
-  const headers = Object.create(null) as Record<string, string[]>
+  const valuesByName = new Map<string, string[]>()
   for (let index = 0; index < flat.length; index += 2) {
-    ;(headers[String(flat[index]).toLowerCase()] ??= []).push(
-      ...[flat[index + 1]].flat().map(String)
-    )
+    const name = String(flat[index]).toLowerCase()
+    const values = [flat[index + 1]].flat().map(String)
+    valuesByName.set(name, [...(valuesByName.get(name) ?? []), ...values])
   }
   return Object.fromEntries(
-    Object.entries(headers).map(([name, values]) => [
-      name,
-      values.length === 1 ? values[0] : values
-    ])
+    Array.from(valuesByName, ([name, values]) => [name, values.length === 1 ? values[0] : values])
   )
 }

@@ -11,8 +11,20 @@ import { NO_RULE, type Access } from '../../src/routes/access.js'
 import { accessOf } from './route-config.js'
 import type { Scope } from './scope.js'
 
-// Its basis says that no rule of ours denied the request: the service would answer 404.
+// The service would answer 404. This basis says that no rule of the plugin denies the request.
 const NO_ROUTE: Access = { ...NO_RULE, basis: 'authenticated' }
+
+// The options of Fastify that decide which route a path has.
+const ROUTER_OPTIONS = [
+  'caseSensitive',
+  'ignoreTrailingSlash',
+  'ignoreDuplicateSlashes',
+  'maxParamLength',
+  'allowUnsafeRegex',
+  'useSemicolonDelimiter'
+]
+
+type Router = Instance<HTTPVersion.V1>
 
 interface SeenRoute {
   readonly url: string
@@ -20,73 +32,77 @@ interface SeenRoute {
 }
 
 /**
- * Checks each route's config as it is added, and finds a path's route for `can-i`. Fastify says whether
- * a path has a route but not which, so the routes are mirrored in a second instance of its router.
+ * Checks each route's config as it is added, and returns a function that finds a path's route for
+ * `can-i`. Fastify says whether a path has a route but not which one, so the routes are mirrored in
+ * a second instance of its router.
  */
 export function watchRoutes(app: FastifyInstance): Scope['routeFor'] {
   const seen: SeenRoute[] = []
-  let mirror: Instance<HTTPVersion.V1> | undefined
+  let mirror: Router | undefined
 
   app.addHook('onRoute', (options) => {
     accessOf(options.config, options.method, options.url)
     seen.push({ url: options.url, options })
-    // Fastify adds `/prefix/` beside `/prefix` without telling `onRoute`.
-    if (
-      options.routePath === '' &&
-      options.prefix !== '' &&
-      (options.prefixTrailingSlash ?? 'both') === 'both'
-    ) {
-      seen.push({ url: `${options.url}/`, options })
-    }
+    if (hasTrailingSlashAlias(options)) seen.push({ url: `${options.url}/`, options })
   })
 
   return (methods, path) =>
     methods.map((method) => {
-      const real = app.findRoute({ method, url: path }) as { params: object } | null
-      const mirrored = (mirror ??= mirrorOf(app, seen)).find(method as HTTPMethod, path)
-      if (real === null && mirrored === null) return NO_ROUTE
-      const route = mirrored?.store as SeenRoute | undefined
-      if (
-        route === undefined ||
-        isConstrained(route) ||
-        !isDeepStrictEqual({ ...real?.params }, { ...mirrored?.params })
-      ) {
-        throw new SwitchOnceError(
-          'NOT_SUPPORTED',
-          "can-i cannot see this route's rule: it is outside the plugin's scope, has constraints, or was added before the plugin. Send the request itself."
-        )
-      }
-      return accessOf(route.options.config, method, route.url)
+      mirror ??= mirrorOf(app, seen)
+      return findAccess(app, mirror, method, path)
     })
 }
 
-function mirrorOf(app: FastifyInstance, seen: readonly SeenRoute[]): Instance<HTTPVersion.V1> {
-  const { routerOptions, ...config } = app.initialConfig as Record<string, unknown> & {
-    routerOptions?: Record<string, unknown>
+/** Fastify adds `/prefix/` beside `/prefix` without calling `onRoute` for it. */
+function hasTrailingSlashAlias({
+  routePath,
+  prefix,
+  prefixTrailingSlash
+}: RouteOptions & { routePath: string; prefix: string }): boolean {
+  return routePath === '' && prefix !== '' && (prefixTrailingSlash ?? 'both') === 'both'
+}
+
+/** Trusts the mirror only where it and Fastify's own router find the same parameters. */
+function findAccess(app: FastifyInstance, mirror: Router, method: string, path: string): Access {
+  const real = app.findRoute({ method, url: path }) as { params: object } | null
+  const mirrored = mirror.find(method as HTTPMethod, path)
+  if (real === null && mirrored === null) return NO_ROUTE
+  const route = mirrored?.store as SeenRoute | undefined
+  const hasSameParams = isDeepStrictEqual({ ...real?.params }, { ...mirrored?.params })
+  if (route === undefined || isConstrained(route) || !hasSameParams) {
+    throw new SwitchOnceError(
+      'NOT_SUPPORTED',
+      "can-i cannot see this route's rule: it is outside the plugin's scope, has constraints, " +
+        'or was added before the plugin. Send the request itself.'
+    )
   }
-  const keys = [
-    'caseSensitive',
-    'ignoreTrailingSlash',
-    'ignoreDuplicateSlashes',
-    'maxParamLength',
-    'allowUnsafeRegex',
-    'useSemicolonDelimiter'
-  ]
-  const settings = Object.fromEntries(keys.map((key) => [key, routerOptions?.[key] ?? config[key]]))
-  const router = createRouter(settings as Config<HTTPVersion.V1>)
-  // Constrained routes go first: where one shares a path with a plain route, the answer depends on headers.
-  for (const route of seen.toSorted(
-    (a, b) => Number(isConstrained(b)) - Number(isConstrained(a))
-  )) {
+  return accessOf(route.options.config, method, route.url)
+}
+
+function mirrorOf(app: FastifyInstance, seen: readonly SeenRoute[]): Router {
+  const router = createRouter(routerConfigOf(app))
+  // Constrained routes go first. Where one shares a path with a plain route, the answer depends on
+  // the headers, so the constrained one must be the one that is found.
+  const constrained = seen.filter(isConstrained)
+  const plain = seen.filter((route) => !isConstrained(route))
+  for (const route of [...constrained, ...plain]) {
     for (const method of [route.options.method].flat() as HTTPMethod[]) {
       try {
         router.on(method, route.url, () => {}, route)
       } catch {
-        // The path is taken, by a constrained twin or by the same route without its trailing slash.
+        // The path is taken, by a constrained route or by this one without its trailing slash.
       }
     }
   }
   return router
+}
+
+/** Fastify takes these options under `routerOptions`, or at the top level. */
+function routerConfigOf(app: FastifyInstance): Config<HTTPVersion.V1> {
+  const { routerOptions, ...config } = app.initialConfig as Record<string, unknown> & {
+    routerOptions?: Record<string, unknown>
+  }
+  return Object.fromEntries(ROUTER_OPTIONS.map((key) => [key, routerOptions?.[key] ?? config[key]]))
 }
 
 function isConstrained({ options }: SeenRoute): boolean {

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { AuditFields } from '../../src/audit/record.js'
 import type { Engine } from '../../src/decision/engine.js'
 import type { RequestFacts } from '../../src/decision/facts.js'
 import type { Access } from '../../src/routes/access.js'
+import { requestStateOf } from './request-state.js'
 
 /** What the plugin or the gateway shares with the hook and the endpoints. */
 export interface Scope {
@@ -10,17 +10,22 @@ export interface Scope {
   readonly engine: Engine
   /** The client's address, and whether it came over HTTPS, after any trusted proxies. */
   clientOf(request: FastifyRequest): Pick<RequestFacts, 'ip' | 'secure'>
-  /** The rule that each method would meet at this path, for `can-i`. Throws where it cannot tell. */
+  /** The rule for each method at this path, for `can-i`. It throws if it cannot find out. */
   routeFor(methods: readonly string[], path: string): readonly Access[]
 }
 
-/** Route config that only our own routes set, under the key `OWN_ROUTE`. */
+/** Route config that only this package's own routes set, under the key `OWN_ROUTE`. */
 export interface OwnRoute {
+  /** The `methods` and `paths` of grants do not apply to the route. */
   readonly exempt?: boolean
+  /** Browser mode's cookie does not ask for a switch on this route. */
   readonly ignoresCookie?: boolean
-  /** Anyone reaches it who asks for no switch, a disabled caller too. Its handler serves no data, or asks for a decision. */
+  /**
+   * A request that asks for no switch is not decided at all, so even a disabled caller gets in.
+   * The handler must serve no data, or ask for a decision itself.
+   */
   readonly open?: boolean
-  /** For a route that stands for some other request, as the proxy's and forward auth's do. */
+  /** The request to decide, where the route stands for another, as in proxy and forward auth. */
   readonly subject?: (
     request: FastifyRequest
   ) => Pick<RequestFacts, 'methods' | 'url' | 'path' | 'route'>
@@ -28,23 +33,18 @@ export interface OwnRoute {
 
 export const OWN_ROUTE = Symbol('switch-once own route')
 export const SCOPE = Symbol('switch-once scope')
-export const FACTS = Symbol('switch-once facts')
-export const AUDIT_FIELDS = Symbol('switch-once auditFields')
 
+/** The scope that `addSwitchHook` has put on this instance, or on one around it. */
 export function scopeOf(app: FastifyInstance): Scope {
-  return (app as unknown as Record<typeof SCOPE, Scope>)[SCOPE]
+  return (app as FastifyInstance & { [SCOPE]: Scope })[SCOPE]
 }
 
 /** The facts on which this request was decided, with the caller's cookies still in them. */
 export function factsOf(request: FastifyRequest): RequestFacts {
-  return (request as unknown as Record<typeof FACTS, RequestFacts>)[FACTS]
+  return requestStateOf(request).facts
 }
 
-/** What the decision noted of this request, for an endpoint that writes an audit record of its own. */
-export function auditFieldsOf(request: FastifyRequest): AuditFields {
-  return (request as unknown as Record<typeof AUDIT_FIELDS, AuditFields>)[AUDIT_FIELDS]
-}
-
+// No entry point's declarations import this file, so a host does not see this key.
 declare module 'fastify' {
   interface FastifyContextConfig {
     [OWN_ROUTE]?: OwnRoute

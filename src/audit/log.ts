@@ -8,19 +8,24 @@ import { Destination } from './destination.js'
 import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
+/** The `audit` option. */
 export const AuditSchema = Section({
+  /** The file to which records are appended, as JSON lines. Default: standard output. */
   file: Type.Optional(FilePath),
+  /** Seconds that a write may take before switches are refused with 503. Default: 2. */
   timeout: Type.Optional(Timeout)
 })
 
 const DEFAULT_TIMEOUT = 2
-// Anyone can cause a refusal, and a line that is too long for one write to a shared pipe could tear another's.
+// Anyone can cause a refusal. A line that is too long for one write to a shared pipe could be mixed
+// up with a line of another process.
 const MAX_REFUSED_PATH_LENGTH = 512
 
+/** Receives each record of one event. If it throws or rejects, that is only logged. */
 export type AuditListener<Event extends AuditEvent> = (record: AuditRecord<Event>) => unknown
 
 /** One millisecond, formatted once for all the records that share it. */
-interface Clock {
+interface Timestamp {
   readonly now: number
   readonly time: string
   readonly json: string
@@ -29,9 +34,9 @@ interface Clock {
 /** The audit log and its listeners. It outlives a reload of the configuration. */
 export class AuditLog {
   #writer: BatchWriter | undefined
-  #clock = clockAt(0)
+  #timestamp = timestampAt(0)
   readonly #pino = pino(
-    { base: null, timestamp: () => this.#clock.json },
+    { base: null, timestamp: () => this.#timestamp.json },
     { write: (line) => this.#writer?.append(line) }
   )
   readonly #loggers: Partial<Record<AuditEvent, Logger>> = {}
@@ -39,7 +44,7 @@ export class AuditLog {
 
   constructor(private readonly context: Context) {}
 
-  /** Opens the destination, or opens it again after a rotation. If that fails, the old one stays. */
+  /** Opens the destination, or reopens it after a rotation. If that fails, the old one stays. */
   open({ file, timeout = DEFAULT_TIMEOUT }: Static<typeof AuditSchema> = {}): void {
     const previous = this.#writer
     try {
@@ -56,32 +61,39 @@ export class AuditLog {
     auditFields: AuditFields,
     details: AuditDetails[Event]
   ): void {
-    // Not a spread: on Node 20, adding to a spread copy costs more than writing the whole record.
+    // On Node 20, adding to a copy made by a spread costs more than writing the whole record.
     const fields: AuditFields = Object.assign({}, auditFields, details)
-    if (event === 'switch.refused') fields.path &&= fields.path.slice(0, MAX_REFUSED_PATH_LENGTH)
-    this.#append(event, fields)?.()
+    if (event === 'switch.refused' && fields.path) {
+      fields.path = fields.path.slice(0, MAX_REFUSED_PATH_LENGTH)
+    }
+    const notify = this.#append(event, fields)
+    notify?.()
   }
 
-  /** Records what may happen only once it is on record. Rejects with UNAVAILABLE. */
+  /** Records what must not happen until its record is written. Rejects with UNAVAILABLE. */
   commit(event: 'switch.granted', auditFields: AuditFields): Promise<void> {
-    const tell = this.#append(event, auditFields)
-    return tell === undefined ? this.#written() : this.#written().then(tell)
+    const notify = this.#append(event, auditFields)
+    return notify === undefined ? this.#written() : this.#written().then(notify)
   }
 
-  /** As `commit`, for a change that listeners should be able to see. The returned function tells them. */
-  async commitUnannounced(
+  /**
+   * Like `commit`, but it leaves the listeners to the function that it returns. Call that once the
+   * change is made, so that a listener can see the change.
+   */
+  async commitWithoutNotifying(
     event: 'user.disabled' | 'user.enabled',
     auditFields: AuditFields
   ): Promise<() => void> {
-    const tell = this.#append(event, auditFields)
+    const notify = this.#append(event, auditFields)
     await this.#written()
-    return () => tell?.()
+    return () => notify?.()
   }
 
   /** Returns a function that ends the subscription. */
   on<Event extends AuditEvent>(event: Event, listener: AuditListener<Event>): () => void {
     const listeners = this.#listeners.get(event) ?? new Set()
-    this.#listeners.set(event, listeners.add(listener))
+    listeners.add(listener)
+    this.#listeners.set(event, listeners)
     return () => {
       listeners.delete(listener)
     }
@@ -98,33 +110,39 @@ export class AuditLog {
     if (this.#writer === writer) this.#writer = undefined
   }
 
-  /** Where the event has listeners, it returns a function that tells them. */
+  /** Queues the record. If the event has listeners, it returns a function that notifies them. */
   #append(event: AuditEvent, fields: AuditFields): (() => void) | undefined {
     const now = this.context.now()
-    if (now !== this.#clock.now) this.#clock = clockAt(now)
-    const logger = (this.#loggers[event] ??= this.#pino.child({ event }))
-    logger.info(fields)
+    if (now !== this.#timestamp.now) this.#timestamp = timestampAt(now)
+    this.#loggers[event] ??= this.#pino.child({ event })
+    this.#loggers[event].info(fields)
     if (!this.#listeners.has(event)) return undefined
-    const record = { time: this.#clock.time, event, ...fields } as AuditRecord
-    return () => this.#tell(record)
+    const record = { time: this.#timestamp.time, event, ...fields } as AuditRecord
+    return () => this.#notify(record)
   }
 
   #written(): Promise<void> {
     return this.#writer?.written() ?? Promise.reject(unwritable(new Error('it is closed')))
   }
 
-  /** A listener's failure is its own: it cannot undo or break the request. */
-  #tell(record: AuditRecord): void {
+  #notify(record: AuditRecord): void {
+    Object.freeze(record)
     for (const listener of this.#listeners.get(record.event) ?? []) {
-      new Promise((resolve) => resolve(listener(Object.freeze(record) as never))).catch(
-        (error: unknown) =>
-          this.context.log.error({ err: error, event: record.event }, 'an audit listener failed')
-      )
+      void this.#callListener(listener, record)
+    }
+  }
+
+  /** A listener's failure is only logged, so that it cannot undo or break the request. */
+  async #callListener(listener: AuditListener<never>, record: AuditRecord): Promise<void> {
+    try {
+      await listener(record as never)
+    } catch (error) {
+      this.context.log.error({ err: error, event: record.event }, 'an audit listener failed')
     }
   }
 }
 
-function clockAt(now: number): Clock {
+function timestampAt(now: number): Timestamp {
   const time = new Date(now).toISOString()
   return { now, time, json: `,"time":"${time}"` }
 }

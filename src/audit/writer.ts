@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { MIB } from '../config/text-file.js'
 import type { Logger } from '../support/context.js'
 import { unavailable, type SwitchOnceError } from '../support/errors.js'
@@ -14,6 +14,7 @@ export function unwritable(cause: unknown): SwitchOnceError {
 class Batch {
   text = ''
   lines = 0
+  // The executor of `written` sets these two at once.
   resolve!: () => void
   reject!: (error: unknown) => void
   readonly written = new Promise<void>((resolve, reject) => {
@@ -28,7 +29,7 @@ class Batch {
 }
 
 /**
- * Writes the lines of one turn of the event loop in one system call, off the main thread.
+ * Writes the lines of one iteration of the event loop in one system call, off the main thread.
  * A destination that stalls therefore holds up only the requests that must wait for their record.
  */
 export class BatchWriter {
@@ -37,7 +38,7 @@ export class BatchWriter {
   #stalled = false
   #overflowed = false
   #failure: unknown
-  #lost = 0
+  #lostRecords = 0
 
   constructor(
     private readonly destination: Destination,
@@ -53,7 +54,7 @@ export class BatchWriter {
   append(line: string): void {
     this.#overflowed = this.#queued.text.length > MAX_QUEUED_CHARACTERS
     if (this.#overflowed) {
-      this.#lost++
+      this.#lostRecords++
     } else {
       this.#queued.text += line
       this.#queued.lines++
@@ -61,10 +62,11 @@ export class BatchWriter {
     this.#draining ??= this.#drain()
   }
 
-  /** Resolves when the line that was just appended is with the operating system. Rejects with UNAVAILABLE. */
+  /** Resolves when the operating system has the line last appended. Rejects with UNAVAILABLE. */
   written(): Promise<void> {
-    if (this.#stalled || this.#overflowed)
+    if (this.#stalled || this.#overflowed) {
       return Promise.reject(unwritable(new Error('its destination is not keeping up')))
+    }
     return this.#queued.written
   }
 
@@ -79,14 +81,15 @@ export class BatchWriter {
     ])
     clearTimeout(timer)
     this.destination.abandon()
-    // Not before the last write has ended: the descriptor's number could be some other file's by then.
+    // The descriptor stays open until the last write has ended. Otherwise its number could be
+    // reused, and that write would go to another file.
     if (this.#draining === undefined) this.destination.release()
     else void this.#draining.then(() => this.destination.release())
   }
 
   async #drain(): Promise<void> {
     do {
-      await nextTurn()
+      await setImmediate()
       const batch = this.#queued
       this.#queued = new Batch()
       await this.#write(batch)
@@ -103,19 +106,23 @@ export class BatchWriter {
     try {
       await this.destination.write(batch.text)
       batch.resolve()
-      if (this.#failure !== undefined || this.#lost > 0)
-        this.log.warn({ lostRecords: this.#lost }, 'the audit log is written again')
+      if (this.#failure !== undefined || this.#lostRecords > 0) {
+        this.log.warn({ lostRecords: this.#lostRecords }, 'the audit log is written again')
+      }
       this.#failure = undefined
-      this.#lost = 0
+      this.#lostRecords = 0
     } catch (error) {
-      this.#lost += batch.lines
+      this.#lostRecords += batch.lines
       this.#fail(error, batch)
     }
     clearTimeout(timer)
     if (this.#stalled) this.#resume()
   }
 
-  /** The queued batch was refused during the stall. Its lines are still owed, and newcomers need a new promise. */
+  /**
+   * The promise of the queued batch was rejected during the stall. Its lines must still be written,
+   * and later requests need a new promise to wait on.
+   */
   #resume(): void {
     const { text, lines } = this.#queued
     this.#queued = Object.assign(new Batch(), { text, lines })
@@ -123,8 +130,9 @@ export class BatchWriter {
   }
 
   #fail(error: unknown, batch: Batch): void {
-    if (this.#failure === undefined)
+    if (this.#failure === undefined) {
       this.log.error({ err: error }, 'cannot write the audit log, so switches are refused')
+    }
     this.#failure = error
     batch.reject(error)
   }

@@ -1,3 +1,6 @@
+import assert from 'node:assert'
+import { durationSince } from '../audit/record.js'
+import type { Decision } from '../decision/decide.js'
 import type { Engine } from '../decision/engine.js'
 import { SwitchOnceError } from '../support/errors.js'
 import { headerValue, REASON_HEADER, TARGET_HEADER } from '../identity/headers.js'
@@ -10,17 +13,24 @@ import { crossSiteRefusal, refuseCrossSite } from './same-origin.js'
 import { readStartBody, type StartBody } from './start-body.js'
 import type { BrowserState, Running } from './state.js'
 
-// The three methods of `/impersonation`. Nothing has been decided when they are called, not even who the caller is.
+// These are the three methods of `/impersonation`. Nothing has been decided when they are called,
+// not even who the caller is.
 
-/** As `/whoami` is asked: may the caller become the target at all? Each later request answers for its own method and path. */
-const AT_ALL = { route: [compileAccess({}, 'impersonation', [])], exempt: true }
+/**
+ * With these facts, a decision asks only whether the caller may become the target at all, as it
+ * does for `/whoami`. Each later request is decided for its own method and path.
+ */
+const ANY_ROUTE = { route: [compileAccess({}, 'impersonation', [])], exempt: true }
 
 interface Outcome<Body> {
   readonly setCookie: string
   readonly body: Body
 }
 
-/** Decides and audits the request as if it had sent the two headers, and returns the cookie that stands in for them. */
+/**
+ * Decides and audits the request as if it had sent the target and reason headers, and returns the
+ * cookie that takes their place.
+ */
 export async function start(
   engine: Engine,
   facts: RequestFacts,
@@ -37,16 +47,17 @@ export async function start(
     throw crossSite
   }
   const asked = readStartBody(headerValue(facts.headers, 'content-type'), body)
-  const request = { ...facts, ...AT_ALL, headers: { ...facts.headers, ...asHeaders(asked) } }
+  const request = { ...facts, ...ANY_ROUTE, headers: { ...facts.headers, ...asHeaders(asked) } }
   const auditFields = auditFieldsFrom(request)
   const answer = await admit(engine, request, auditFields)
   if (answer instanceof SwitchOnceError) throw answer
   engine.audit.note('switch.finished', auditFields, {
     status: 200,
-    durationMs: Math.round((performance.now() - started) * 10) / 10
+    durationMs: durationSince(started)
   })
 
-  const { user, caller, reason } = answer.identity!
+  const identity = identityOf(answer)
+  const { user, caller, reason } = identity
   const { returnTo } = asked
   const expiresAt = engine.context.now() + cookie.maxAge * 1000
   return {
@@ -56,12 +67,12 @@ export async function start(
     ),
     body: {
       available: true,
-      impersonation: running(answer.identity!, cookie.maxAge, returnTo ?? null)
+      impersonation: running(identity, cookie.maxAge, returnTo ?? null)
     }
   }
 }
 
-/** Asks for no credential: whoever has lost their role or their account must still be able to stop. */
+/** Needs no credential, since a caller who has lost their role or account must be able to stop. */
 export function finish(engine: Engine, facts: RequestFacts): Outcome<{ returnTo: string | null }> {
   const cookie = cookieOf(engine)
   refuseCrossSite(facts)
@@ -71,22 +82,29 @@ export function finish(engine: Engine, facts: RequestFacts): Outcome<{ returnTo:
   }
 }
 
-/** What would become of a request with this cookie. It runs nothing as anyone, so it writes no audit record. */
+/** How a request with this cookie would be decided. Nothing is run, so nothing is audited. */
 export async function stateOf(engine: Engine, facts: RequestFacts): Promise<BrowserState> {
   const cookie = engine.impersonation.browser
-  if (cookie?.isIn(facts.headers) !== true)
+  if (cookie?.isIn(facts.headers) !== true) {
     return { available: cookie !== undefined, impersonation: null }
+  }
   const content = cookie.peek(facts.headers)
   const returnTo = content?.returnTo ?? null
-  const answer = await preview(engine, { ...facts, ...AT_ALL, ignoresCookie: false })
+  const answer = await preview(engine, { ...facts, ...ANY_ROUTE, ignoresCookie: false })
   if (answer instanceof SwitchOnceError) {
     return {
       available: true,
       impersonation: { refusal: { code: answer.code, message: answer.message }, returnTo }
     }
   }
-  const secondsLeft = Math.max(0, Math.floor((content!.expiresAt - engine.context.now()) / 1000))
-  return { available: true, impersonation: running(answer.identity!, secondsLeft, returnTo) }
+  assert(content !== undefined, 'a decision refuses a cookie that cannot be read')
+  const secondsLeft = Math.max(0, Math.floor((content.expiresAt - engine.context.now()) / 1000))
+  return { available: true, impersonation: running(identityOf(answer), secondsLeft, returnTo) }
+}
+
+function identityOf({ identity }: Decision): Identity {
+  assert(identity !== null, 'only a public route is decided without an identity')
+  return identity
 }
 
 function running(
@@ -103,7 +121,7 @@ function running(
   }
 }
 
-/** As Node would hand them over: UTF-8 bytes, read as Latin-1. */
+/** The target and reason headers as Node would present them: UTF-8 bytes, read as Latin-1. */
 function asHeaders({ user, reason }: StartBody): Record<string, string | undefined> {
   const onWire = (text: string): string => Buffer.from(text).toString('latin1')
   return {
@@ -113,10 +131,11 @@ function asHeaders({ user, reason }: StartBody): Record<string, string | undefin
 }
 
 function cookieOf({ impersonation: { browser } }: Engine): BrowserCookie {
-  if (browser === undefined)
+  if (browser === undefined) {
     throw new SwitchOnceError(
       'NOT_SUPPORTED',
       'Browser mode is off. Set impersonation.browser, or send X-Switch-User-Once.'
     )
+  }
   return browser
 }

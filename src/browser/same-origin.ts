@@ -3,14 +3,16 @@ import { headerValue } from '../identity/headers.js'
 import type { RequestFacts } from '../decision/facts.js'
 
 /**
- * Refuses a request that a page of another origin had the browser send, a sibling subdomain's too:
- * browsers add cookies and client certificates unasked. Other clients send neither header, and pass.
+ * Refuses a request that a page of another origin, even a sibling subdomain, made the browser send.
+ * Browsers add cookies and client certificates to such requests by themselves. Other clients send
+ * neither `Sec-Fetch-Site` nor `Origin`, and pass.
  */
 export function refuseCrossSite(facts: RequestFacts): void {
   const refusal = crossSiteRefusal(facts)
   if (refusal !== undefined) throw refusal
 }
 
+/** The error that `refuseCrossSite` would throw, if any. */
 export function crossSiteRefusal(facts: RequestFacts): SwitchOnceError | undefined {
   if (isSameOrigin(facts)) return undefined
   return new SwitchOnceError(
@@ -27,8 +29,7 @@ function isSameOrigin({ headers, secure }: RequestFacts): boolean {
   const origin = headerValue(headers, 'origin')
   if (origin === undefined) return true
   const host = (headerValue(headers, ':authority') ?? headerValue(headers, 'host'))?.toLowerCase()
-  // A proxy that ends TLS without telling us leaves `secure` false for a page that is on HTTPS.
-  return (
-    host !== undefined && (origin === `https://${host}` || (!secure && origin === `http://${host}`))
-  )
+  if (host === undefined) return false
+  // Behind a proxy that ends TLS and does not say so, `secure` is false for a page on HTTPS.
+  return origin === `https://${host}` || (!secure && origin === `http://${host}`)
 }

@@ -1,5 +1,6 @@
-// The answer to `GET /impersonation`. The banner and the console compile against it, so it imports nothing.
+// The banner and the console compile against this file, so it imports nothing.
 
+/** The answer to `GET /impersonation`. */
 export interface BrowserState {
   /** Whether browser mode is on. */
   readonly available: boolean
@@ -7,11 +8,12 @@ export interface BrowserState {
   readonly impersonation: Running | Refused | null
 }
 
+/** The browser has a cookie, and the switch that it asks for is granted. */
 export interface Running {
   readonly user: string
   readonly displayName: string
   readonly caller: string
-  /** Not a time of day, since the browser's clock may be wrong. */
+  /** This is a duration and not a time of day, since the browser's clock may be wrong. */
   readonly secondsLeft: number
   readonly returnTo: string | null
   readonly refusal?: undefined

@@ -1,3 +1,4 @@
+import assert from 'node:assert'
 import type { AuditFields } from '../audit/record.js'
 import type { Engine } from '../decision/engine.js'
 import { SwitchOnceError } from '../support/errors.js'
@@ -6,42 +7,42 @@ import { mergeEntries, type Change, type Entry } from '../directory/entry.js'
 import { directoryFailure, type Layers, type Stack } from '../directory/layers.js'
 import type { Approve } from '../directory/store.js'
 
-/** Enables or disables a user. A real change is on record before it takes effect; a repeat changes and records nothing. */
+/**
+ * Enables or disables a user. The audit record is written before the change takes effect. If the
+ * user already has that status, nothing is changed or recorded.
+ */
 export async function setEnabled(
   engine: Engine,
   name: string,
   enabled: boolean,
   auditFields: AuditFields
 ): Promise<User> {
-  const {
-    directory: { layers },
-    audit
-  } = engine
-  const { stack, user, home } = await locate(layers, name)
-  if (
-    enabled &&
-    stack.some((entry, layer) => entry?.enabled === false && !layers.writable.includes(layer))
-  ) {
+  const { layers } = engine.directory
+  const { stack, user, writeLayer } = await locate(layers, name)
+  if (enabled && isDisabledInReadOnlyLayer(layers, stack)) {
     throw new SwitchOnceError(
       'NOT_SUPPORTED',
       'This user is disabled in a directory that is read-only here. Enable them there.'
     )
   }
-  let announce: (() => void) | undefined
-  // The store is asked even where nothing seems to be left to do: another process may just have changed it.
-  for (const layer of enabled ? layers.writable : [home]) {
+  const event = enabled ? 'user.enabled' : 'user.disabled'
+  const fields = { ...auditFields, target: user.username }
+  // One layer is enough to disable a user, so enabling has to reach them all.
+  const layersToChange = enabled ? layers.writable : [writeLayer]
+  let notifyListeners: (() => void) | undefined
+  // A store is asked even if it seems to need no change: another process may just have changed it.
+  for (const layer of layersToChange) {
     await write(layers, layer, user.username, { enabled }, async (before) => {
-      if ((before?.enabled ?? true) === enabled) return false
-      refuseVanished(stack, layer, before)
-      announce ??= await audit.commitUnannounced(enabled ? 'user.enabled' : 'user.disabled', {
-        ...auditFields,
-        target: user.username
-      })
+      const wasEnabled = before?.enabled ?? true
+      if (wasEnabled === enabled) return false
+      refuseIfRemoved(stack, layer, before)
+      // There is one record, however many layers change.
+      notifyListeners ??= await engine.audit.commitWithoutNotifying(event, fields)
       return true
     })
   }
-  announce?.()
-  // Enabling an overlay whose user has left the other layer leaves no user to find.
+  notifyListeners?.()
+  // If only an overlay was left of the user, there is no user to find once it is enabled.
   return (await layers.find(user.username)) ?? Object.freeze({ ...user, enabled })
 }
 
@@ -51,10 +52,10 @@ export async function updateUser(
   name: string,
   change: Omit<Change, 'enabled'>
 ): Promise<User> {
-  const { stack, user, home } = await locate(layers, name)
-  await write(layers, home, user.username, change, async (before) => {
-    refuseVanished(stack, home, before)
-    if (mergeEntries(stack.with(home, before))?.enabled === false) {
+  const { stack, user, writeLayer } = await locate(layers, name)
+  await write(layers, writeLayer, user.username, change, async (before) => {
+    refuseIfRemoved(stack, writeLayer, before)
+    if (mergeEntries(stack.with(writeLayer, before))?.enabled === false) {
       throw new SwitchOnceError(
         'USER_DISABLED',
         'This user is disabled, and cannot be changed. Enable them first.'
@@ -65,11 +66,18 @@ export async function updateUser(
   return (await locate(layers, name)).user
 }
 
-/** `home` is the layer that takes this user's changes: the first writable one that holds them, else the first writable one. */
+function isDisabledInReadOnlyLayer(layers: Layers, stack: Stack): boolean {
+  return stack.some((entry, layer) => entry?.enabled === false && !layers.writable.includes(layer))
+}
+
+/**
+ * Finds a user who is to be changed. `writeLayer` takes the change: it is the first writable layer
+ * that holds the user, or else the first writable layer.
+ */
 async function locate(
   layers: Layers,
   username: string
-): Promise<{ stack: Stack; user: User; home: number }> {
+): Promise<{ stack: Stack; user: User; writeLayer: number }> {
   const [first] = layers.writable
   if (first === undefined) {
     throw new SwitchOnceError(
@@ -80,7 +88,8 @@ async function locate(
   const stack = await layers.stackOf(username)
   const user = layers.userOf(stack)
   if (user === undefined) throw userUnknown()
-  return { stack, user, home: layers.writable.find((layer) => stack[layer] !== undefined) ?? first }
+  const writeLayer = layers.writable.find((layer) => stack[layer] !== undefined) ?? first
+  return { stack, user, writeLayer }
 }
 
 async function write(
@@ -91,13 +100,16 @@ async function write(
   approve: Approve
 ): Promise<void> {
   try {
-    await layers.stores[layer]!.write!(username, change, approve)
+    const store = layers.stores[layer]
+    assert(store?.write !== undefined, 'a writable layer has a store that can write')
+    await store.write(username, change, approve)
   } catch (error) {
     throw directoryFailure(error)
   }
 }
 
-function refuseVanished(stack: Stack, layer: number, before: Entry | undefined): void {
+/** The user may have been removed between the look-up and the store's lock. */
+function refuseIfRemoved(stack: Stack, layer: number, before: Entry | undefined): void {
   if (mergeEntries(stack.with(layer, before)) === undefined) throw userUnknown()
 }
 

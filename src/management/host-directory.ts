@@ -11,21 +11,24 @@ import { badRequest, readQuery, readStatus } from '../directory/query.js'
 import { UserEntrySchema } from '../directory/schema.js'
 
 /**
- * `app.switchOnce.directory`: the directory that decides requests. It checks no role: that is the host's to do.
- * Each method rejects with a `SwitchOnceError`.
+ * `app.switchOnce.directory`: the directory that decides requests. It checks no role, so the host
+ * must. A method that fails rejects with a `SwitchOnceError`.
  *
  * @example
  * const user = await app.switchOnce.directory.findUser('mary') // undefined while she is disabled
  */
 export interface UserDirectory {
-  /** Ignores letter case. Default status: `enabled`. */
+  /** Finds a user by name, ignoring letter case. Default status: `enabled`. */
   findUser(this: void, username: string, options?: { status?: Status }): Promise<User | undefined>
-  /** `q` is a part of the username or display name. Default status: `enabled`. */
+  /**
+   * Lists a page of users. `q` is a part of the username or display name, and `cursor` is the
+   * `next` of the page before. Default status: `enabled`.
+   */
   listUsers(
     this: void,
     options?: { status?: Status; q?: string; limit?: number; cursor?: string | null }
   ): Promise<UserPage>
-  /** `caller` and `reason` go into the audit record. */
+  /** Enables or disables a user. `caller` and `reason` go into the audit record. */
   setEnabled(
     this: void,
     username: string,
@@ -40,6 +43,7 @@ const { displayName, roles, groups, attributes } = UserEntrySchema.properties
 const ChangeSchema = Section({ displayName, roles, groups, attributes })
 const AuthorSchema = Section({ caller: Type.Optional(Text), reason: Type.Optional(Text) })
 
+// The audit fields of a change that the host's code makes, outside any request.
 const NO_REQUEST = {
   requestId: null,
   caller: null,
@@ -55,29 +59,30 @@ export function hostDirectory(engine: Engine): UserDirectory {
   return {
     async findUser(username, options) {
       const status = readStatus(options?.status)
-      const user = await directory.lookUp(argument(Type.String(), username, 'username'))
-      return user && hasStatus(user, status) ? user : undefined
+      const user = await directory.lookUp(checkArgument(Type.String(), username, 'username'))
+      return user !== undefined && hasStatus(user, status) ? user : undefined
     },
     listUsers: async (options = {}) => listUsers(directory.layers, readQuery(options), context),
     async setEnabled(username, enabled, options = {}) {
-      const { caller = null, reason } = argument(AuthorSchema, options, 'options')
+      const { caller = null, reason } = checkArgument(AuthorSchema, options, 'options')
       return setEnabled(
         engine,
-        argument(Text, username, 'username'),
-        argument(Flag, enabled, 'enabled'),
+        checkArgument(Text, username, 'username'),
+        checkArgument(Flag, enabled, 'enabled'),
         { ...NO_REQUEST, caller, reason }
       )
     },
     async updateUser(username, change) {
-      // As it will be stored: without what is undefined, and with dates as text.
-      const stored = JSON.parse(JSON.stringify(argument(ChangeSchema, change, 'change'))) as Change
-      return updateUser(directory.layers, argument(Text, username, 'username'), stored)
+      const checked = checkArgument(ChangeSchema, change, 'change')
+      // This is the change as it will be stored: without undefined values, and with dates as text.
+      const stored = JSON.parse(JSON.stringify(checked)) as Change
+      return updateUser(directory.layers, checkArgument(Text, username, 'username'), stored)
     }
   }
 }
 
 /** Hosts pass on what their own clients sent, so a bad argument is a 400. */
-function argument<T extends TSchema>(schema: T, value: unknown, name: string): Static<T> {
+function checkArgument<T extends TSchema>(schema: T, value: unknown, name: string): Static<T> {
   try {
     return validate(schema, value, [name])
   } catch (error) {

@@ -6,14 +6,14 @@ import { headerValue, parseReason, REASON_HEADER } from '../identity/headers.js'
 import type { Identity } from '../identity/identity.js'
 import { foldName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
-import { parseObject } from '../support/json.js'
+import { jsonBodyText, parseObject } from '../support/json.js'
 import { mayBecome } from '../policy/impersonation.js'
 import type { RequestFacts } from '../decision/facts.js'
 import { setEnabled } from './changes.js'
 import { listUsers } from '../directory/listing.js'
 import { badCursor, badRequest, readQuery } from '../directory/query.js'
 
-// Who may see and change users over HTTP.
+// This file decides who may see and change users over HTTP.
 
 type ListedUser = Omit<User, 'attributes'> & Partial<User> & { readonly canImpersonate: boolean }
 
@@ -39,24 +39,24 @@ export async function listFor(
   }
   const query = readQuery(parameters)
   const now = context.now()
-  const isInReach = (user: User): boolean => mayBecome(impersonation, identity.user, user, now)
+  const mayImpersonate = (user: User): boolean => mayBecome(impersonation, identity.user, user, now)
   if (!isAdmin && query.from.after !== undefined) {
-    // With cursors made up around other names, a caller could feel out who exists.
+    // A caller who could make up a cursor for any name could learn which users exist.
     const last = await directory.lookUp(query.from.after)
-    if (last === undefined || !isInReach({ ...last, enabled: true })) throw badCursor()
+    if (last === undefined || !mayImpersonate({ ...last, enabled: true })) throw badCursor()
   }
   const { users, next } = await listUsers(
     directory.layers,
     query,
     context,
-    isAdmin ? undefined : isInReach
+    isAdmin ? undefined : mayImpersonate
   )
   return {
     // An impersonator reads a user's attributes by switching, which is audited.
     users: users.map((user) => ({
       ...user,
       attributes: isAdmin ? user.attributes : undefined,
-      canImpersonate: !identity.switched && isInReach(user)
+      canImpersonate: !identity.switched && mayImpersonate(user)
     })),
     next,
     canManage: isAdmin && !identity.switched && directory.layers.writable.length > 0
@@ -71,7 +71,7 @@ interface ChangeRequest {
   readonly body: unknown
 }
 
-/** `PATCH /users/:username`. Its route forbids impersonation, so the identity is the caller's own. */
+/** `PATCH /users/:username`. Its route forbids impersonation, so the identity is the caller's. */
 export async function changeFor(
   engine: Engine,
   { identity, facts, auditFields, username, body }: ChangeRequest
@@ -83,16 +83,7 @@ export async function changeFor(
       'Only administrators may enable and disable users. Ask one to do it.'
     )
   }
-  const isJson = /^application\/json\s*(;|$)/i.test(
-    headerValue(facts.headers, 'content-type') ?? ''
-  )
-  const { enabled, ...rest } =
-    (isJson && typeof body === 'string' ? parseObject(body) : undefined) ?? {}
-  if (typeof enabled !== 'boolean' || Object.keys(rest).length > 0) {
-    throw badRequest(
-      'Send {"enabled": true} or {"enabled": false}, with Content-Type: application/json.'
-    )
-  }
+  const enabled = readEnabled(headerValue(facts.headers, 'content-type'), body)
   if (!enabled && foldName(username) === foldName(identity.caller.username)) {
     throw new SwitchOnceError(
       'ACCESS_DENIED',
@@ -103,4 +94,14 @@ export async function changeFor(
     ...auditFields,
     reason: parseReason(headerValue(facts.headers, REASON_HEADER))
   })
+}
+
+function readEnabled(contentType: string | undefined, body: unknown): boolean {
+  const { enabled, ...rest } = parseObject(jsonBodyText(contentType, body)) ?? {}
+  if (typeof enabled !== 'boolean' || Object.keys(rest).length > 0) {
+    throw badRequest(
+      'Send {"enabled": true} or {"enabled": false}, with Content-Type: application/json.'
+    )
+  }
+  return enabled
 }

@@ -1,11 +1,11 @@
-/** The part of pino that the rules use. */
+/** The part of pino that the code in src/ uses. */
 export interface Logger {
   info(details: object, message: string): void
   warn(details: object, message: string): void
   error(details: object, message: string): void
 }
 
-/** What the rules need from the process around them. */
+/** What the code in src/ needs from the process around them. */
 export interface Context {
   readonly log: Logger
   /** Milliseconds since the epoch. */

@@ -1,3 +1,5 @@
+import { types } from 'node:util'
+
 const STATUS = {
   BAD_HEADER: 400,
   BAD_PATH: 400,
@@ -19,8 +21,10 @@ const STATUS = {
   UPSTREAM_TIMEOUT: 504
 } as const
 
+/** An error code without its prefix. */
 export type ErrorName = keyof typeof STATUS
 
+/** The stable code of a `SwitchOnceError`. */
 export type ErrorCode = `SWITCH_ONCE_${ErrorName}`
 
 interface ErrorDetails {
@@ -39,9 +43,12 @@ interface ErrorDetails {
  * if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_CALLER_DISABLED') showHelp()
  */
 export class SwitchOnceError extends Error {
+  /** The stable code, which is also sent in the `X-Switch-User-Error` header. */
   readonly code: ErrorCode
+  /** The HTTP status that goes with the code. */
   readonly statusCode: number
-  // Private, so that an error handler that spreads the error cannot tell a client which check failed.
+  // This is private, so that an error handler that spreads the error cannot reveal to a client
+  // which check failed.
   readonly #details: ErrorDetails
 
   constructor(name: ErrorName, message: string, details: ErrorDetails = {}) {
@@ -54,9 +61,13 @@ export class SwitchOnceError extends Error {
   override get name(): string {
     return 'SwitchOnceError'
   }
+
+  /** The check that failed, as in the audit record. Do not show it to the client. */
   get check(): string | undefined {
     return this.#details.check
   }
+
+  /** The value for `WWW-Authenticate`, where this error has one of its own. */
   get challenge(): string | undefined {
     return this.#details.challenge
   }
@@ -70,5 +81,6 @@ export function unavailable(what: string, cause: unknown): SwitchOnceError {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  // Under Jest, Node's own errors come from another realm, where `instanceof` misses them.
+  return error instanceof Error || types.isNativeError(error) ? error.message : String(error)
 }

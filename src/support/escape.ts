@@ -1,4 +1,7 @@
-/** Text from a service or a log, made safe for a terminal: no escape sequence, line break or change of direction. */
+/**
+ * Makes text from a service or a log safe for a terminal: it can hold no escape sequence, line
+ * break or change of direction.
+ */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
@@ -14,18 +17,15 @@ export function shellQuote(text: string): string {
 /** Rows in columns, with every cell made printable. */
 export function formatTable(rows: readonly (readonly string[])[]): string {
   const cells = rows.map((row) => row.map(printable))
-  const widths = cells.reduce<number[]>(
-    (widest, row) => row.map((cell, column) => Math.max(cell.length, widest[column] ?? 0)),
-    []
-  )
-  return cells
-    .map((row) =>
-      row
-        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-        .join('  ')
-        .trimEnd()
-    )
-    .join('\n')
+  let widths: number[] = []
+  for (const row of cells) {
+    widths = row.map((cell, column) => Math.max(cell.length, widths[column] ?? 0))
+  }
+  const lines = cells.map((row) => {
+    const padded = row.map((cell, column) => cell.padEnd(widths[column] ?? 0))
+    return padded.join('  ').trimEnd()
+  })
+  return lines.join('\n')
 }
 
 /** For text and quoted attributes, in HTML and XML. */
@@ -33,7 +33,10 @@ export function escapeMarkup(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
 }
 
-/** XML cannot hold a control character even as an entity, and in HTML one could reorder what is read. */
+/**
+ * Escapes markup and control characters. XML cannot hold a control character even as an entity, and
+ * in HTML one could reorder the text.
+ */
 export function printableMarkup(text: string): string {
   return escapeMarkup(printable(text).replace(/[\uFFFE\uFFFF]/g, '\uFFFD'))
 }

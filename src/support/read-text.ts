@@ -6,7 +6,8 @@ export async function readText(
   const chunks: Uint8Array[] = []
   let size = 0
   for await (const chunk of stream) {
-    if ((size += chunk.length) > maxBytes) throw new Error(`the answer is over ${maxBytes} bytes`)
+    size += chunk.length
+    if (size > maxBytes) throw new Error(`the answer is over ${maxBytes} bytes`)
     chunks.push(chunk)
   }
   return Buffer.concat(chunks).toString()

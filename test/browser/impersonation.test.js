@@ -167,7 +167,7 @@ t.test('it ends at maxAge, and finishing still knows the way back', async (t) =>
   t.equal((await root.finish()).json.returnTo, '/back')
 })
 
-t.test('whatever stops it midway, the way out still works', async (t) => {
+t.test('whatever stops it midway, the browser can still finish', async (t) => {
   let change
   const findUser = (name) => change(users.find(({ username }) => username === name))
   const site = await startService(t, { directory: { findUser, cache: { ttl: 0 } } })

@@ -11,10 +11,10 @@ import { until } from '../helpers/wait.js'
 t.test("the target's authorities replace the caller's, in a frozen record", async (t) => {
   const { app } = await buildService(t)
   let seen
-  app.get(
-    '/look',
-    async (request) => ((seen = { user: request.user, identity: request.switchOnce }), '')
-  )
+  app.get('/look', async (request) => {
+    seen = { user: request.user, identity: request.switchOnce }
+    return ''
+  })
   await app.inject({
     url: '/look',
     headers: { ...(await as('root', 'dtanner')), 'x-switch-user-reason': 'ticket 7' }
@@ -70,6 +70,22 @@ t.test('request.user reverts for onResponse hooks, and request.switchOnce does n
       t.strictSame(seen.splice(0), ['mary', 'root', 'mary'], path)
     }
   }
+})
+
+t.test('request.user is still the target when callNotFound runs the hook again', async (t) => {
+  let isAllowed = true
+  const { app } = await buildService(t, { impersonation: { canImpersonate: () => isAllowed } })
+  let seen
+  app.addHook('onSend', async (request) => {
+    seen = request.user.username
+  })
+  app.get('/gone', (request, reply) => {
+    isAllowed = false
+    reply.callNotFound()
+  })
+  const response = await app.inject({ url: '/gone', headers: await as('root', 'mary') })
+  t.equal(response.statusCode, 403, 'the second decision refuses')
+  t.equal(seen, 'mary')
 })
 
 const cutShort = {
@@ -162,10 +178,10 @@ t.test('decoratorName and toUser give the host its own shape, switched or not', 
     toUser: (user) => ({ sub: user.username })
   })
   let last
-  app.get(
-    '/own',
-    async (request) => ((last = request), { account: request.account, user: request.user })
-  )
+  app.get('/own', async (request) => {
+    last = request
+    return { account: request.account, user: request.user }
+  })
   t.strictSame((await app.inject({ url: '/own', headers: await as('root') })).json(), {
     account: { sub: 'root' }
   })
@@ -207,8 +223,9 @@ t.test('a token with act counts as switched', async (t) => {
     'SWITCH_ONCE_NOT_PERMITTED',
     'a protected user is no target, whoever says so'
   )
-  for (const act of [null, 'root', {}, { sub: 7 }])
+  for (const act of [null, 'root', {}, { sub: 7 }]) {
     t.equal((await whoami('dtanner', act)).statusCode, 401)
+  }
 })
 
 t.test('a name in any script arrives as curl, fetch or a careful client sends it', async (t) => {

@@ -72,7 +72,7 @@ t.test("while switched, the list is the target's, and nothing can be done from i
 })
 
 t.test(
-  'an impersonator pages through sparse targets, and cursors tell of nobody else',
+  'an impersonator pages through sparse targets, and cursors reveal nobody else',
   async (t) => {
     const crowd = Array.from({ length: 21_000 }, (_, index) => ({ username: `secret-${index}` }))
     const targets = ['a-1', 'a-2', 'a-3', 'z-1', 'z-2']

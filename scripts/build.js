@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { chmodSync, cpSync, existsSync, readdirSync, rmSync, watch } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
+import { writeCommonJsEntries } from './commonjs-entries.js'
 
 const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 const SOURCE_FOLDERS = ['src', 'plugins', 'bin']
@@ -33,6 +34,7 @@ function build() {
   removeStaleOutput()
   if (!compile('.') || !compile(WEB)) return false
   cpSync(WEB, `dist/${WEB}`, { recursive: true, filter: (file) => !/\.(ts|json)$/.test(file) })
+  writeCommonJsEntries()
   chmodSync('dist/bin/switch-once.js', 0o755)
   return true
 }

@@ -1,15 +1,18 @@
-import { cpSync, readFileSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import t from 'tap'
+import ts from 'typescript'
 import { example } from '../helpers/docs.js'
 import { folderWith, readAudit, repository } from '../helpers/files.js'
 import { send, serve } from '../helpers/http.js'
 import { as, issuer } from '../helpers/people.js'
 import { execute, start, systemProgram } from '../helpers/processes.js'
+import { bothLoaders, jestSpec, nestStarter, service } from './package-consumers.js'
 
 t.setTimeout(900_000)
 
 const { devDependencies } = JSON.parse(readFileSync(join(repository, 'package.json'), 'utf8'))
+const nodeTypes = `@types/node@${devDependencies['@types/node']}`
 
 async function succeed(cwd, file, ...args) {
   const { code, stdout, stderr } = await execute(file, args, { cwd })
@@ -28,15 +31,19 @@ function copyOfSource() {
   return folder
 }
 
+async function pack() {
+  const folder = copyOfSource()
+  symlinkSync(join(repository, 'node_modules'), join(folder, 'node_modules'))
+  mkdirSync(join(folder, 'dist/src'), { recursive: true })
+  writeFileSync(join(folder, 'dist/src/stale.js'), '')
+  const output = await succeed(folder, 'npm', 'pack', '--silent')
+  return join(folder, output.trim().split('\n').at(-1))
+}
+
+const tarball = await pack()
+
 const sources = {
-  async 'npm pack'() {
-    const folder = copyOfSource()
-    symlinkSync(join(repository, 'node_modules'), join(folder, 'node_modules'))
-    return join(
-      folder,
-      (await succeed(folder, 'npm', 'pack', '--silent')).trim().split('\n').at(-1)
-    )
-  },
+  'npm pack': () => tarball,
   async 'a git URL'() {
     const folder = copyOfSource()
     const git = (...args) =>
@@ -58,39 +65,17 @@ const sources = {
   }
 }
 
-const consumer = `
-import Fastify from 'fastify'
-import switchOnce, { SWITCH_USER_ONCE_HEADER, SwitchOnceError, type User } from 'fastify-switch-once'
-import endpoints from 'fastify-switch-once/endpoints'
-import { createTestIssuer } from 'fastify-switch-once/testing'
+const install = (project, ...packages) =>
+  succeed(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages)
 
-declare module 'fastify' {
-  interface FastifyRequest { user: { sub: string } }
-}
-
-const issuer = createTestIssuer()
-const app = Fastify()
-await app.register(switchOnce, {
-  authenticate: { jwt: [issuer.jwt] },
-  directory: { file: 'users.yaml' },
-  audit: { file: 'plugin.log' },
-  toUser: (user: User) => ({ sub: user.username })
-})
-await app.register(endpoints)
-app.switchOnce.on('switch.refused', (record) => record.code.length)
-app.get('/orders', { config: { switchOnce: { roles: ['ORDERS_READ'] } } }, async (request) => [request.user.sub, request.switchOnce.caller.username])
-
-export function mistakes(error: SwitchOnceError): void {
-  // @ts-expect-error roles is a list
-  app.get('/open', { config: { switchOnce: { roles: 'A' } } }, async () => '')
-  // @ts-expect-error a code that does not exist
-  if (error.code === 'SWITCH_ONCE_NOPE') return
-}
-
-const response = await app.inject({ url: '/orders', headers: { authorization: 'Bearer ' + await issuer.token('root'), [SWITCH_USER_ONCE_HEADER]: 'dtanner' } })
-console.log(response.body)
-await app.close()
-`
+/** Compiles with the TypeScript that is installed in `folder`. */
+const compile = (project, folder, flags) =>
+  succeed(
+    project,
+    process.execPath,
+    join(folder, 'node_modules/typescript/bin/tsc'),
+    ...flags.split(' ')
+  )
 
 for (const [name, source] of Object.entries(sources)) {
   t.test(
@@ -102,7 +87,7 @@ for (const [name, source] of Object.entries(sources)) {
       )
       const project = folderWith({
         'package.json': '{ "type": "module", "private": true }',
-        'consumer.ts': consumer,
+        'consumer.ts': service,
         'users.yaml': example('README.md', 'users'),
         'gateway.json': JSON.stringify({
           listen: { port: 0 },
@@ -112,29 +97,9 @@ for (const [name, source] of Object.entries(sources)) {
           upstream
         })
       })
-      await succeed(
-        project,
-        'npm',
-        'install',
-        '--prefer-offline',
-        '--no-audit',
-        '--no-fund',
-        await source(),
-        'fastify',
-        `@types/node@${devDependencies['@types/node']}`
-      )
+      await install(project, await source(), 'fastify', nodeTypes)
 
-      await succeed(
-        project,
-        process.execPath,
-        join(repository, 'node_modules/typescript/bin/tsc'),
-        '--strict',
-        '--module',
-        'nodenext',
-        '--types',
-        'node',
-        'consumer.ts'
-      )
+      await compile(project, repository, '--strict --module nodenext --types node consumer.ts')
       t.equal(
         await succeed(project, process.execPath, 'consumer.js'),
         '["dtanner","root"]\n',
@@ -167,3 +132,79 @@ for (const [name, source] of Object.entries(sources)) {
     }
   )
 }
+
+/** What an editor shows for an option of the plugin, such as `['directory', 'file']`. */
+function documentationOf(entry, path) {
+  const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, types: [] })
+  const checker = program.getTypeChecker()
+  const exported = checker.getExportsOfModule(
+    checker.getSymbolAtLocation(program.getSourceFile(entry))
+  )
+  let symbol = exported.find(({ name }) => name === 'SwitchOnceOptions')
+  let type = checker.getDeclaredTypeOfSymbol(symbol)
+  for (const name of path) {
+    symbol = type.getProperty(name)
+    type = checker.getTypeOfSymbol(symbol).getNonNullableType()
+  }
+  return ts.displayPartsToString(symbol.getDocumentationComment(checker))
+}
+
+t.test(
+  "installed in a CommonJS project, with NestJS's starter",
+  { timeout: 600_000 },
+  async (t) => {
+    const jest = { ...nestStarter.jest, ...JSON.parse(example('docs/testing.md', 'jest')) }
+    const project = folderWith({
+      'package.json': JSON.stringify({ private: true, jest }),
+      'tsconfig.json': JSON.stringify({ compilerOptions: nestStarter.compilerOptions }),
+      'src/app.ts': example('docs/nestjs.md', 'app'),
+      'src/app.spec.ts': jestSpec,
+      'service/service.ts': service,
+      'users.yaml': example('README.md', 'users')
+    })
+    await install(project, tarball, nodeTypes, ...nestStarter.packages)
+    const node = (...args) => succeed(project, process.execPath, ...args)
+    const dist = join(project, 'node_modules/fastify-switch-once/dist')
+
+    t.notOk(existsSync(join(dist, 'src/stale.js')), 'a stale file in dist/ is not packed')
+    for (const path of [['hook'], ['directory', 'file']]) {
+      t.match(
+        documentationOf(join(dist, 'plugins/index.d.cts'), path),
+        /\w/,
+        `${path.join('.')} keeps its TSDoc`
+      )
+    }
+    t.equal(await node('-e', bothLoaders), 'true,true,true\n', 'require and import share one copy')
+
+    // The project has TypeScript 5, and the repository has 6. Fastify's own types need either
+    // esModuleInterop or skipLibCheck.
+    const compilers = [
+      [5, project, { module: 'commonjs', skipLibCheck: true }],
+      [5, project, { module: 'commonjs', moduleResolution: 'node10', esModuleInterop: true }],
+      [6, repository, { module: 'commonjs', skipLibCheck: true }],
+      [6, repository, { module: 'node16' }]
+    ]
+    for (const [version, folder, options] of compilers) {
+      const compilerOptions = { strict: true, target: 'ES2022', types: ['node'], ...options }
+      writeFileSync(join(project, 'service/tsconfig.json'), JSON.stringify({ compilerOptions }))
+      await compile(project, folder, '-p service')
+      t.equal(
+        await node('service/service.js'),
+        '["dtanner","root"]\n',
+        `TypeScript ${version} with ${JSON.stringify(options)}`
+      )
+    }
+
+    const report = await node(
+      'node_modules/jest/bin/jest.js',
+      '--json',
+      '--cacheDirectory',
+      join(project, 'cache')
+    )
+    t.has(
+      JSON.parse(report),
+      { success: true, numPassedTests: 10 },
+      'all three entries work under Jest'
+    )
+  }
+)

@@ -1,0 +1,75 @@
+/*
+ * Tests the build against the oldest version that each dependency's range allows, in a scratch
+ * copy. Arguments name the test files or folders to run in place of the usual ones.
+ *
+ * These ranges start later than the code needs, to leave out known security holes:
+ * - @fastify/jwt 10.2.0 is the first to ask for fast-jwt 6.2.4 (CVE-2026-44351).
+ * - @fastify/proxy-addr 5.1.3 corrects which addresses an IPv6 subnet matches.
+ * - find-my-way 9.7.0 does not crash on a method with a name such as `constructor`.
+ * - js-yaml 5.4.1 and yaml 2.8.3 limit the work that a crafted document can cause.
+ * - undici 7.29.1 follows several security releases of its HTTP client.
+ * Fastify's range is all of version 5, since a plugin has to share the copy that its host chose.
+ */
+import { spawnSync } from 'node:child_process'
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+// The lockfile keeps the test tools as they are, so that only the dependencies differ.
+const COPIED = [
+  '.taprc',
+  'README.md',
+  'config',
+  'dist',
+  'docs',
+  'package-lock.json',
+  'scripts',
+  'test'
+]
+
+// Between them, these use every dependency.
+const USUAL_TESTS = [
+  'test/authentication',
+  'test/bin',
+  'test/client',
+  'test/config',
+  'test/directory',
+  'test/matrix',
+  'test/plugins',
+  'test/integration/ldap.test.js',
+  'test/integration/postgresql.test.js'
+]
+
+function oldestVersionIn(range) {
+  const [, version] = /^\^(\d+\.\d+\.\d+)(?: \|\| |$)/.exec(range) ?? []
+  if (version === undefined) throw new Error(`The range ${range} does not start with ^x.y.z.`)
+  return version
+}
+
+function run(cwd, command, ...args) {
+  return spawnSync(command, args, { cwd, stdio: 'inherit' }).status === 0
+}
+
+function testIn(folder, tests) {
+  const manifest = JSON.parse(readFileSync('package.json', 'utf8'))
+  const dependencies = Object.fromEntries(
+    Object.entries(manifest.dependencies).map(([name, range]) => [name, oldestVersionIn(range)])
+  )
+  for (const name of COPIED) {
+    cpSync(name, join(folder, name), { recursive: true })
+  }
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ ...manifest, dependencies }))
+  console.log('Testing with', dependencies)
+  return (
+    run(folder, 'npm', 'install', '--ignore-scripts', '--prefer-offline', '--no-audit') &&
+    run(folder, 'npx', 'tap', ...tests)
+  )
+}
+
+const named = process.argv.slice(2)
+const folder = mkdtempSync(join(tmpdir(), 'switch-once-oldest-'))
+try {
+  if (!testIn(folder, named.length > 0 ? named : USUAL_TESTS)) process.exitCode = 1
+} finally {
+  rmSync(folder, { recursive: true, force: true })
+}

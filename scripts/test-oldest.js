@@ -6,7 +6,7 @@
  * - @fastify/jwt 10.2.0 is the first to ask for fast-jwt 6.2.4 (CVE-2026-44351).
  * - @fastify/proxy-addr 5.1.3 corrects which addresses an IPv6 subnet matches.
  * - find-my-way 9.7.0 does not crash on a method with a name such as `constructor`.
- * - js-yaml 5.4.1 and yaml 2.8.3 limit the work that a crafted document can cause.
+ * - yaml 2.8.3 survives deep nesting, and js-yaml 5.4.1 follows several security releases.
  * - undici 7.29.1 follows several security releases of its HTTP client.
  * Fastify's range is all of version 5, since a plugin has to share the copy that its host chose.
  */

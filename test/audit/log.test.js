@@ -163,8 +163,9 @@ t.test(
     const { app } = await buildService(t, { audit: { file, timeout: 0.5 } })
     const headers = await as('root', 'mary')
     let served = 0
-    while ((await app.inject({ url: '/me', headers })).statusCode === 200 && served < 10_000)
+    while ((await app.inject({ url: '/me', headers })).statusCode === 200 && served < 10_000) {
       served++
+    }
     t.equal((await app.inject({ url: '/me', headers })).json().code, 'SWITCH_ONCE_UNAVAILABLE')
     t.equal((await app.inject({ url: '/me', headers: await as('mary') })).statusCode, 200)
     t.ok(drain().split('switch.granted').length - 1 >= served, 'all that were served are on record')

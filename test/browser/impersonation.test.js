@@ -67,8 +67,9 @@ for (const [name, startSite] of Object.entries(sites)) {
         'switch.finished /me'
       ]
     )
-    for (const record of records)
+    for (const record of records) {
       t.has(record, { caller: 'root', target: 'mary', reason: 'ticket № 7' })
+    }
 
     t.equal((await root.me({ headers: { 'x-switch-user-once': 'Mary' } })).json.user, 'mary')
     t.equal((await root.me({ headers: { 'x-switch-user-once': 'dtanner' } })).code, 'BAD_HEADER')
@@ -192,8 +193,9 @@ t.test('whatever stops it midway, the browser can still finish', async (t) => {
     t.has(await root.state(), {
       impersonation: { refusal: { code: `SWITCH_ONCE_${code}` }, returnTo: '/back' }
     })
-    for (const path of ['console', 'console/main.js', 'banner.js'])
+    for (const path of ['console', 'console/main.js', 'banner.js']) {
       t.equal((await root.call('GET', `/_switch-once/${path}`)).status, 200)
+    }
     t.strictSame(
       [(await root.finish()).json, root.jar['switch-once']],
       [{ returnTo: '/back' }, undefined]

@@ -19,10 +19,11 @@ t.test('only a page of our own origin, or a client that is no browser, passes', 
     [false, { host, origin: `https://sub.${host}` }],
     [false, { host, origin: 'null' }],
     [false, { origin: 'https://undefined' }]
-  ])
+  ]) {
     t.equal(
       crossSiteRefusal({ headers, secure }) === undefined,
       passes,
       JSON.stringify({ headers, secure })
     )
+  }
 })

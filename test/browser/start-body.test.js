@@ -18,15 +18,19 @@ t.test('good bodies', async (t) => {
 })
 
 t.test('a bad body is refused by its key', async (t) => {
-  for (const json of [undefined, null, [], 'a', {}, { user: 'a', returnto: '/' }])
+  for (const json of [undefined, null, [], 'a', {}, { user: 'a', returnto: '/' }]) {
     t.throws(() => read(json), refusal(/^Send \{"user"/))
-  for (const type of ['text/plain', 'text/plain; application/json', 'application/jsonp'])
+  }
+  for (const type of ['text/plain', 'text/plain; application/json', 'application/jsonp']) {
     t.throws(() => read({ user: 'a' }, type), refusal(/Content-Type/))
+  }
   t.throws(() => readStartBody(undefined, '{"user":"a"}'), refusal(/Content-Type/))
-  for (const user of ['', 7, null, ['a'], 'a\n', 'é'.repeat(129)])
+  for (const user of ['', 7, null, ['a'], 'a\n', 'é'.repeat(129)]) {
     t.throws(() => read({ user }), refusal(/^Send user/))
-  for (const reason of [7, 'a\nb', 'é'.repeat(257)])
+  }
+  for (const reason of [7, 'a\nb', 'é'.repeat(257)]) {
     t.throws(() => read({ user: 'a', reason }), refusal(/^Send reason/))
+  }
   for (const returnTo of [
     '',
     ['/'],

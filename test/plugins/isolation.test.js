@@ -61,13 +61,15 @@ for (const http2 of [false, true]) {
             user.username !== target ||
             switchOnce.user !== user ||
             switchOnce.caller.username !== caller
-          )
+          ) {
             wrong.push(request.params.index)
+          }
         }
         running++
         check()
-        if (mode === 'abort')
+        if (mode === 'abort') {
           await Promise.all([once(reply.raw, 'close'), aborts.get(request.params.index)()])
+        }
         if (mode !== 'quick') await sleep(request.params.index % 5)
         check()
         running--

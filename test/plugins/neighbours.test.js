@@ -70,15 +70,17 @@ t.test(
         await request.jwtVerify()
         reply.header('judged', request.user.sub)
       }
-      for (const url of ['/a', '/b'])
+      for (const url of ['/a', '/b']) {
         app.get(url, { onRequest }, async (request) => request.user.sub)
+      }
       await app.inject({ url: '/a', headers: await as('root') })
       t.equal(lines.length, 0, 'an unswitched request says nothing')
-      for (const url of ['/a', '/a', '/b'])
+      for (const url of ['/a', '/a', '/b']) {
         t.match(await app.inject({ url, headers: await as('root', 'mary') }), {
           body: 'mary',
           headers: { judged }
         })
+      }
       t.equal(lines.filter(({ msg }) => msg.includes("hook: 'onRequest'")).length, warnings)
     }
   }

@@ -59,14 +59,17 @@ t.test('roles is any of, allRoles is all of, and both must hold', async (t) => {
     '/all': { allRoles: ['B', 'C'] },
     '/both': { roles: ['A'], allRoles: ['B', 'C'] }
   }
-  for (const [url, switchOnce] of Object.entries(routes))
+  for (const [url, switchOnce] of Object.entries(routes)) {
     app.get(url, { config: { switchOnce } }, async () => '')
+  }
   const admitted = {}
   for (const url in routes) {
     admitted[url] = []
-    for (const name in people)
-      if ((await app.inject({ url, headers: await as(name) })).statusCode === 200)
+    for (const name in people) {
+      if ((await app.inject({ url, headers: await as(name) })).statusCode === 200) {
         admitted[url].push(name)
+      }
+    }
   }
   t.strictSame(admitted, { '/any': ['a', 'abc', 'ab'], '/all': ['bc', 'abc'], '/both': ['abc'] })
 })

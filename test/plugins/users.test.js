@@ -84,15 +84,17 @@ t.test(
       }
     )
     const pages = [await list('ci', { limit: 2 })]
-    while (pages.at(-1).next !== null)
+    while (pages.at(-1).next !== null) {
       pages.push(await list('ci', { limit: 2, cursor: pages.at(-1).next }))
+    }
     t.strictSame(pages.flatMap(names), targets)
     t.ok(
       pages.some((page) => page.users.length === 0 && page.next !== null),
       'one call does not read them all'
     )
-    for (const { next } of pages.slice(0, -1))
+    for (const { next } of pages.slice(0, -1)) {
       t.notMatch(Buffer.from(next, 'base64url').toString(), /secret/)
+    }
 
     const [hidden, absent] = await Promise.all(
       ['secret-1', 'secret-x'].map((after) =>

@@ -11,14 +11,26 @@ function reexport(names, specifier) {
   return `// @ts-ignore Node can require this ES module.\nexport ${names} from '${specifier}'\n`
 }
 
+// Tools that read the code without running it look for these two assignments.
+function codeWithDefault(specifier) {
+  return `const entry = require('${specifier}')
+Object.assign(exports, entry)
+exports.__esModule = true
+exports.default = entry.default
+`
+}
+
 export function writeCommonJsEntries() {
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'))
   for (const { require: commonJs, default: esModule } of Object.values(exports)) {
     if (commonJs === undefined) continue
     const specifier = `./${basename(esModule)}`
-    const hasDefault = /^export default /m.test(readFileSync(esModule, 'utf8'))
-    const names = hasDefault ? ['*', '{ default }'] : ['*']
-    writeFileSync(commonJs.default, `module.exports = require('${specifier}')\n`)
-    writeFileSync(commonJs.types, names.map((name) => reexport(name, specifier)).join(''))
+    if (/^export default /m.test(readFileSync(esModule, 'utf8'))) {
+      writeFileSync(commonJs.default, codeWithDefault(specifier))
+      writeFileSync(commonJs.types, reexport('*', specifier) + reexport('{ default }', specifier))
+    } else {
+      writeFileSync(commonJs.default, `module.exports = require('${specifier}')\n`)
+      writeFileSync(commonJs.types, reexport('*', specifier))
+    }
   }
 }

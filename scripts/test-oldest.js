@@ -46,6 +46,13 @@ function oldestVersionIn(range) {
   return version
 }
 
+/** These packages register their types in one copy of asn1-schema, so they go back together. */
+function asn1Overrides(version) {
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'))
+  const names = Object.keys(packages).flatMap((path) => path.match(/@peculiar\/asn1-[^/]+$/) ?? [])
+  return Object.fromEntries(names.map((name) => [name, version]))
+}
+
 function run(cwd, command, ...args) {
   return spawnSync(command, args, { cwd, stdio: 'inherit' }).status === 0
 }
@@ -58,7 +65,11 @@ function testIn(folder, tests) {
   for (const name of COPIED) {
     cpSync(name, join(folder, name), { recursive: true })
   }
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ ...manifest, dependencies }))
+  const overrides = asn1Overrides(dependencies['@peculiar/asn1-schema'])
+  writeFileSync(
+    join(folder, 'package.json'),
+    JSON.stringify({ ...manifest, dependencies, overrides })
+  )
   console.log('Testing with', dependencies)
   return (
     run(folder, 'npm', 'install', '--ignore-scripts', '--prefer-offline', '--no-audit') &&

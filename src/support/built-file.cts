@@ -4,8 +4,11 @@
 import path = require('node:path')
 
 /** The absolute path of a file or folder of the build, given its path inside dist/. */
-function builtFile(name: string): string {
+export declare const builtFile: (name: string) => string
+
+function resolveInBuild(name: string): string {
   return path.join(__dirname, '../..', name)
 }
 
-export = { builtFile }
+// TypeScript allows no named import from `export =`, so the export is declared and then assigned.
+module.exports = { builtFile: resolveInBuild }

@@ -40,6 +40,9 @@ const USUAL_TESTS = [
   'test/integration/postgresql.test.js'
 ]
 
+// The oldest Fastify has no handlerTimeout.
+const LEFT_OUT = ['--invert', '--grep=handlerTimeout']
+
 function oldestVersionIn(range) {
   const [, version] = /^\^(\d+\.\d+\.\d+)(?: \|\| |$)/.exec(range) ?? []
   if (version === undefined) throw new Error(`The range ${range} does not start with ^x.y.z.`)
@@ -73,7 +76,7 @@ function testIn(folder, tests) {
   console.log('Testing with', dependencies)
   return (
     run(folder, 'npm', 'install', '--ignore-scripts', '--prefer-offline', '--no-audit') &&
-    run(folder, 'npx', 'tap', ...tests)
+    run(folder, 'npx', 'tap', ...LEFT_OUT, ...tests)
   )
 }
 

@@ -9,6 +9,7 @@
  * - yaml 2.8.3 survives deep nesting, and js-yaml 5.4.1 follows several security releases.
  * - undici 7.29.1 follows several security releases of its HTTP client.
  * Fastify's range is all of version 5, since a plugin has to share the copy that its host chose.
+ * ldapts 8.2.0 is the first that lets its caller make the connection.
  */
 import { spawnSync } from 'node:child_process'
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'

@@ -133,7 +133,7 @@ for (const [name, source] of Object.entries(sources)) {
   )
 }
 
-/** What an editor shows for an option of the plugin, such as `['directory', 'file']`. */
+/** What an editor shows for an option of the plugin, given the keys that lead to it. */
 function documentationOf(entry, path) {
   const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, types: [] })
   const checker = program.getTypeChecker()
@@ -167,7 +167,7 @@ t.test(
     const dist = join(project, 'node_modules/fastify-switch-once/dist')
 
     t.notOk(existsSync(join(dist, 'src/stale.js')), 'a stale file in dist/ is not packed')
-    for (const path of [['hook'], ['directory', 'file']]) {
+    for (const path of [['hook'], ['toUser']]) {
       t.match(
         documentationOf(join(dist, 'plugins/index.d.cts'), path),
         /\w/,

@@ -12,19 +12,23 @@ import { GatewaySchema } from '../../src/gateway/schema.js'
 import { buildGateway } from '../gateway/gateway.js'
 import { buildOrdersApi } from './orders-api.js'
 
-const host = '127.0.0.1'
+const HOST = '127.0.0.1'
 
 interface Demo extends DemoAddresses {
   close(this: void): Promise<void>
 }
 
-/** Starts the sample API and two replicas of the gateway: HTTPS on `port`, and HTTP for browsers on any free port. */
+/**
+ * Starts the sample API and two replicas of the gateway: HTTPS on `port`, and HTTP for browsers on
+ * any free port.
+ */
 export async function startDemo(
   folder: string,
   port: number,
   api = buildOrdersApi()
 ): Promise<Demo> {
-  // First, since new keys would break the commands of a demo that is already running there.
+  // The port is checked first, because new keys would break the commands of a demo that is already
+  // running there.
   await assertFree(port)
   await writeDemoFiles(folder).catch((error: unknown) => {
     throw new InputError(`${messageOf(error)}. Start the demo in another folder`)
@@ -32,7 +36,7 @@ export async function startDemo(
   const servers: FastifyInstance[] = []
   const listen = (server: FastifyInstance, port: number): Promise<string> => {
     servers.push(server)
-    return server.listen({ host, port })
+    return server.listen({ host: HOST, port })
   }
   const close = async (): Promise<void> => {
     for (const server of servers.toReversed()) {
@@ -49,10 +53,8 @@ export async function startDemo(
     const options = readYamlFile(join(folder, 'gateway.yaml'), GatewaySchema, variables).value
     const url = await listen(await buildGateway(options), port)
     const { jwt, jwtCookie } = options.authenticate
-    const browserUrl = await listen(
-      await buildGateway({ ...options, listen: {}, authenticate: { jwt, jwtCookie } }),
-      0
-    )
+    const browserOptions = { ...options, listen: {}, authenticate: { jwt, jwtCookie } }
+    const browserUrl = await listen(await buildGateway(browserOptions), 0)
     return { folder, url, browserUrl, close }
   } catch (error) {
     await close()
@@ -62,7 +64,7 @@ export async function startDemo(
 
 async function assertFree(port: number): Promise<void> {
   try {
-    const probe = createServer().listen(port, host)
+    const probe = createServer().listen(port, HOST)
     await once(probe, 'listening')
     await once(probe.close(), 'close')
   } catch (error) {

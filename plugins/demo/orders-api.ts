@@ -1,7 +1,8 @@
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify'
 import { escapeMarkup } from '../../src/support/escape.js'
 
-// A service that knows nothing of impersonation: it reads the gateway's two headers, as one in any language could.
+// A service that knows nothing of impersonation: it reads the gateway's two headers, as one in any
+// language could.
 
 const ORDERS = [
   { id: 1, owner: 'dtanner', item: 'Oscilloscope probes', total: 148 },
@@ -30,23 +31,26 @@ export function buildOrdersApi(): FastifyInstance {
     async handler(request, reply) {
       const order = ORDERS.find(({ id }) => String(id) === request.params.id)
       if (order === undefined) return reply.code(404).send({ message: 'There is no such order.' })
-      if (order.owner !== userOf(request))
+      if (order.owner !== userOf(request)) {
         return reply.code(403).send({ message: "That is someone else's order." })
+      }
       // The order stays, so that the demo gives the same answers every time.
       return request.method === 'GET' ? order : reply.code(204).send()
     }
   })
 
   app.get('/reports', async (request, reply) => {
-    if (!rolesOf(request).includes('REPORTS_READ'))
+    if (!rolesOf(request).includes('REPORTS_READ')) {
       return reply.code(403).send({ message: 'Reports need REPORTS_READ.' })
+    }
     return { orders: ORDERS.length, total: ORDERS.reduce((sum, { total }) => sum + total, 0) }
   })
 
   // Stands in for a login page. The gateway verifies the token in the cookie on every request.
   app.get<{ Querystring: { token?: unknown } }>('/login', async ({ query: { token } }, reply) => {
-    if (typeof token !== 'string' || !/^[\w.-]+$/.test(token))
+    if (typeof token !== 'string' || !/^[\w.-]+$/.test(token)) {
       return reply.code(400).send({ message: 'Use the link that the demo printed.' })
+    }
     return reply
       .header('set-cookie', `demo-login=${token}; Path=/; HttpOnly; SameSite=Lax`)
       .redirect('/_switch-once/console')
@@ -61,6 +65,10 @@ function page(request: FastifyRequest): string {
   const rows = ordersOf(request).map(
     ({ id, item, total }) => `<tr><td>${id}<td>${escapeMarkup(item)}<td>${total.toFixed(2)}`
   )
+  const orders =
+    rows.length === 0
+      ? '<p>No orders.</p>'
+      : `<table><tr><th>No.<th>Item<th>Total${rows.join('')}</table>`
   return `<!doctype html>
 <html lang="en">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -75,7 +83,7 @@ function page(request: FastifyRequest): string {
 <script src="/_switch-once/banner.js" defer></script>
 <main>
   <h1>Orders of ${escapeMarkup(userOf(request))}</h1>
-  ${rows.length === 0 ? '<p>No orders.</p>' : `<table><tr><th>No.<th>Item<th>Total${rows.join('')}</table>`}
+  ${orders}
   <p><a href="/_switch-once/console">Open the console</a></p>
 </main>`
 }

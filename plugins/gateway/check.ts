@@ -3,14 +3,16 @@ import { dirname } from 'node:path'
 import { AuditLog } from '../../src/audit/log.js'
 import type { OptionWarning } from '../../src/config/input-error.js'
 import { readConfigFile } from '../../src/gateway/config-file.js'
-import { SILENT } from '../../src/gateway/log.js'
+import { SILENT_LOG } from '../../src/gateway/log.js'
 import { compileGateway } from '../../src/gateway/state.js'
 import { createVerifier } from '../switch/jwt-verifier.js'
 
-/** Compiles a file as `serve` does, but listens on nothing and writes nothing. Returns the warnings. */
+/**
+ * Compiles a file as `serve` does, but listens on nothing and writes nothing. Returns the warnings.
+ */
 export async function check(file: string): Promise<string[]> {
   const { value: options, describe, locate } = readConfigFile(file)
-  const context = { log: SILENT, now: () => Date.now() }
+  const context = { log: SILENT_LOG, now: () => Date.now() }
   try {
     const state = await compileGateway(options, new AuditLog(context), createVerifier, context)
     await state.close()

@@ -8,39 +8,38 @@ import { SwitchOnceError } from '../../src/support/errors.js'
 import { assertReloadable } from '../../src/gateway/config-file.js'
 import { Connections } from '../../src/gateway/listener/connections.js'
 import { Generations } from '../../src/gateway/generations.js'
-import { failureLogger, SILENT } from '../../src/gateway/log.js'
+import { failureLogger, SILENT_LOG } from '../../src/gateway/log.js'
 import type { Metrics } from '../../src/gateway/metrics.js'
 import { GatewaySchema, type GatewayOptions } from '../../src/gateway/schema.js'
 import { compileGateway, type GatewayState } from '../../src/gateway/state.js'
-import { clientOf } from '../../src/gateway/listener/trusted-proxies.js'
 import { ENDPOINTS } from '../../src/routes/rules.js'
 import { createVerifier } from '../switch/jwt-verifier.js'
 import endpoints from '../endpoints/index.js'
 import { addSwitchHook } from '../switch/hook.js'
-import { forwardAuth } from './forward-auth.js'
-import { probes } from './probes.js'
-import { proxy } from './proxy.js'
-import { createServer, reconfigure } from './listener.js'
-import type { GatewayScope } from './subject.js'
+import { authRoute } from './auth-route.js'
+import { createGatewayScope, type GatewayScope } from './gateway-scope.js'
 import { trackInFlight } from './in-flight.js'
+import { createListener, reconfigureListener } from './listener.js'
+import { probeRoutes } from './probe-routes.js'
+import { proxyRoute } from './proxy-route.js'
 
 export interface Gateway extends FastifyInstance {
   readonly scope: GatewayScope
-  /** All or nothing: where it rejects, the gateway goes on as it was. */
+  /** A reload is all or nothing: if it rejects, the gateway goes on as it was. */
   reload(options: GatewayOptions): Promise<readonly OptionWarning[]>
 }
 
 /** Builds the gateway without listening. `close` drains it. */
 export async function buildGateway(
   options: GatewayOptions,
-  log: Logger = SILENT,
+  log: Logger = SILENT_LOG,
   metrics?: Metrics
 ): Promise<Gateway> {
   const context = { log, now: () => Date.now(), onCacheLookup: metrics?.onCacheLookup }
   const audit = new AuditLog(context)
   metrics?.watch(audit)
 
-  async function open(given: GatewayOptions): Promise<GatewayState> {
+  async function openState(given: GatewayOptions): Promise<GatewayState> {
     const state = await compileGateway(
       validate(GatewaySchema, given),
       audit,
@@ -56,27 +55,17 @@ export async function buildGateway(
     return state
   }
 
-  const generations = new Generations(await open(options))
-  const scope: GatewayScope = {
-    get state() {
-      return generations.current
-    },
-    get engine() {
-      return generations.current.engine
-    },
-    clientOf: (request) => clientOf(request.raw, scope.state.isTrustedProxy),
-    routeFor: (methods, path) => scope.state.rules.match(methods, path),
-    logFailure: failureLogger(log, context.now)
-  }
-  const app = createServer(generations)
+  const generations = new Generations(await openState(options))
+  const scope = createGatewayScope(generations, failureLogger(log, context.now))
+  const app = createListener(generations)
   const connections = new Connections(app.server)
 
   async function reload(next: GatewayOptions): Promise<readonly OptionWarning[]> {
     assertReloadable(options, next)
-    const state = await open(next)
-    reconfigure(app.server, state)
-    if (state.tls?.sessionIdContext !== scope.state.tls?.sessionIdContext)
-      connections.retireCertified()
+    const state = await openState(next)
+    reconfigureListener(app.server, state)
+    const clientTrustChanged = state.tls?.sessionIdContext !== scope.state.tls?.sessionIdContext
+    if (clientTrustChanged) connections.retireWithClientCertificate()
     generations.replace(state)
     return state.warnings
   }
@@ -87,22 +76,24 @@ export async function buildGateway(
     done()
   })
   app.addHook('onClose', async () => {
-    // First, since each connection that closes may owe the audit log a record.
+    // The drain comes first, because each connection that closes may still write an audit record.
     await drained
     await Promise.all([generations.close(), audit.close()])
   })
+
+  // A request passes through these in order: the in-flight hook, the decision, and then one route.
   trackInFlight(app, connections, generations, metrics)
   addSwitchHook(app, scope, { hook: 'onRequest', decoratorName: undefined, toUser: (user) => user })
-  answerErrors(app, scope)
-  await app.register(probes, { scope, prefix: ENDPOINTS })
+  setErrorHandler(app, scope)
+  await app.register(probeRoutes, { scope, prefix: ENDPOINTS })
   await app.register(endpoints)
-  await app.register(forwardAuth, { scope })
-  await app.register(proxy, { scope })
+  await app.register(authRoute, { scope })
+  await app.register(proxyRoute, { scope })
   return Object.assign(app, { scope, reload })
 }
 
 /** The cause of a failure may name hosts and files, so it goes to the log and not to the client. */
-function answerErrors(app: FastifyInstance, { logFailure }: GatewayScope): void {
+function setErrorHandler(app: FastifyInstance, { logFailure }: GatewayScope): void {
   app.setErrorHandler((error: FastifyError, request, reply) => {
     const { statusCode = 500 } = error
     if (statusCode >= 500 && statusCode !== 501) logFailure(error, request.id)

@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { Connections } from '../../src/gateway/listener/connections.js'
 import type { Generations } from '../../src/gateway/generations.js'
@@ -7,9 +7,16 @@ import type { GatewayState } from '../../src/gateway/state.js'
 
 const IN_FLIGHT = Symbol('switch-once inFlight')
 
-type Holder = Record<typeof IN_FLIGHT, InFlightRequest>
+declare module 'fastify' {
+  interface FastifyRequest {
+    [IN_FLIGHT]: InFlightRequest
+  }
+}
 
-/** A request's hold on the state that it began under, so that a reload cannot change the rules half-way through. */
+/**
+ * Keeps a request on the state that it began under, so that a reload cannot change its rules
+ * half-way through.
+ */
 class InFlightRequest {
   readonly state: GatewayState
   readonly #startedAt: number
@@ -19,11 +26,14 @@ class InFlightRequest {
     private readonly generations: Generations,
     private readonly metrics: Metrics | undefined
   ) {
-    this.state = generations.hold()
+    this.state = generations.acquire()
     this.#startedAt = metrics === undefined ? 0 : performance.now()
   }
 
-  /** Called as soon as the answer starts: a stream may go on for days, and needs nothing more of the state. */
+  /**
+   * Records the duration and releases the state. It is called as soon as the response starts,
+   * because a stream may go on for days and does not need the state.
+   */
   settle(response: ServerResponse): void {
     if (this.#isSettled) return
     this.#isSettled = true
@@ -36,37 +46,41 @@ class InFlightRequest {
 }
 
 export function inFlightOf(request: FastifyRequest): InFlightRequest {
-  return (request as unknown as Holder)[IN_FLIGHT]
+  return request[IN_FLIGHT]
 }
 
-/** The gateway's first hook. The decision follows in the same turn, and so under the same state. */
+/**
+ * Adds the gateway's first hook. The decision follows synchronously, and so uses the same state.
+ */
 export function trackInFlight(
   app: FastifyInstance,
   connections: Connections,
   generations: Generations,
   metrics?: Metrics
 ): void {
-  app.decorateRequest(IN_FLIGHT, null)
+  app.decorateRequest(IN_FLIGHT)
   app.addHook('onRequest', (request, { raw: response }, done) => {
     const { raw } = request
-    // The router has been shown a stand-in.
+    // This undoes `routedUrl`, which was only for the router.
     raw.url = request.originalUrl
     connections.whenCurrent(response, () => {
-      const inFlight = ((request as unknown as Holder)[IN_FLIGHT] = new InFlightRequest(
-        generations,
-        metrics
-      ))
+      const inFlight = new InFlightRequest(generations, metrics)
+      request[IN_FLIGHT] = inFlight
       response.on('close', () => {
         inFlight.settle(response)
-        // The rest of an unwanted body is read, so that the client gets to see its answer, but not for ever.
-        if (raw.complete === false && !raw.socket.destroyed) {
-          setTimeout(
-            () => raw.complete || raw.socket.destroy(),
-            inFlight.state.timeouts.headers
-          ).unref()
-        }
+        limitUnreadBody(raw, inFlight.state.timeouts.headers)
       })
       done()
     })
   })
+}
+
+/** The rest of an unwanted body is read so that the client sees its response, but not for ever. */
+function limitUnreadBody(request: IncomingMessage, timeoutMs: number): void {
+  // An injected request has no `complete`, and no connection to close.
+  if (request.complete !== false || request.socket.destroyed) return
+  const timer = setTimeout(() => {
+    if (!request.complete) request.socket.destroy()
+  }, timeoutMs)
+  timer.unref()
 }

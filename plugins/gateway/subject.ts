@@ -3,13 +3,7 @@ import type { GatewayState } from '../../src/gateway/state.js'
 import type { RequestHeaders } from '../../src/identity/headers.js'
 import { methodsOf } from '../../src/routes/methods.js'
 import { withoutQuery } from '../../src/routes/readings.js'
-import type { OwnRoute, Scope } from '../switch/scope.js'
-
-export interface GatewayScope extends Scope {
-  /** Read it afresh for each request: a reload replaces it. */
-  readonly state: GatewayState
-  logFailure(this: void, error: unknown, requestId: string): void
-}
+import type { OwnRoute } from '../switch/scope.js'
 
 type Subject = ReturnType<NonNullable<OwnRoute['subject']>>
 

@@ -11,41 +11,59 @@ import type { Identity } from '../identity/identity.js'
 import type { MaybePromise } from '../support/steps.js'
 
 export const AssertionSchema = Section({
+  /** The private key that signs, as a file or PEM text. It decides the algorithm. */
   key: Pem,
+  /** The assertion's `iss` claim. */
   issuer: Text,
+  /** The assertion's `aud` claim. */
   audience: Text,
+  /** Keys that are published but do not sign, for a key rotation. Default: none. */
   publishedKeys: Type.Optional(Type.Array(Pem, { expected: 'a list of key files' }))
 })
 
 const LIFETIME_SECONDS = 60
-// So each has half of its life left when it is sent, for a slow upstream or one whose clock is ahead.
+// An assertion has at least half of its life left when it is sent, which allows for an upstream
+// that is slow or whose clock is ahead.
 const REUSE_MS = 30_000
 
+/** Signs the JWTs that tell an upstream who a request is for. */
 export interface Assertions {
+  /** The public keys, as `/jwks.json` serves them. */
   readonly jwks: { readonly keys: readonly JWK[] }
-  /** The value of `Authorization`. Identities with the same `cacheKey` must have the same names and roles. */
+  /**
+   * The value of `Authorization`. Identities with the same `cacheKey` must have the same names and
+   * roles.
+   */
   bearerFor(identity: Identity, cacheKey: string, now: number): MaybePromise<string>
 }
 
-interface Signed {
-  readonly at: number
+interface CachedAssertion {
+  readonly signedAt: number
+  /** A promise until the signature is ready, and then the value, so that reuse needs no await. */
   bearer: MaybePromise<string>
+}
+
+interface Key {
+  readonly key: KeyObject
+  readonly alg: string
 }
 
 export async function compileAssertions(
   options: Static<typeof AssertionSchema>
 ): Promise<Assertions> {
   const { issuer: iss, audience: aud, publishedKeys = [] } = options
-  const key = readKey(options.key, ['assertion', 'key'], createPrivateKey)
-  const others = publishedKeys.map((pem, index) =>
-    readKey(pem, ['assertion', 'publishedKeys', index], createPublicKey)
+  const { key, alg } = readKey(options.key, ['assertion', 'key'], 'private')
+  const otherKeys = publishedKeys.map((pem, index) =>
+    readKey(pem, ['assertion', 'publishedKeys', index], 'public')
   )
-  const keys = await Promise.all([createPublicKey(key), ...others].map(toJwk))
-  const { alg, kid } = keys[0]!
-  const cache = new LRUCache<string, Signed>({
+  const signingJwk = await toJwk({ key: createPublicKey(key), alg })
+  const jwks = [signingJwk, ...(await Promise.all(otherKeys.map(toJwk)))]
+  // The signing key may be among the published keys too.
+  const jwksById = new Map(jwks.map((jwk) => [jwk.kid, jwk]))
+  const cache = new LRUCache<string, CachedAssertion>({
     max: 10_000,
     maxSize: 16 * MIB,
-    sizeCalculation: (_signed, names) => 1024 + 3 * names.length
+    sizeCalculation: (_assertion, cacheKey) => 1024 + 3 * cacheKey.length
   })
 
   async function sign({ user, caller, switched }: Identity, now: number): Promise<string> {
@@ -60,52 +78,58 @@ export async function compileAssertions(
       iat,
       exp: iat + LIFETIME_SECONDS
     }
-    return `Bearer ${await new SignJWT(claims).setProtectedHeader({ alg, kid, typ: 'JWT' }).sign(key)}`
+    const header = { alg, kid: signingJwk.kid, typ: 'JWT' }
+    const token = await new SignJWT(claims).setProtectedHeader(header).sign(key)
+    return `Bearer ${token}`
   }
 
   return {
-    jwks: { keys: [...new Map(keys.map((jwk) => [jwk.kid, jwk])).values()] },
+    jwks: { keys: [...jwksById.values()] },
     bearerFor(identity, cacheKey, now) {
-      const known = cache.get(cacheKey)
-      if (known !== undefined && now >= known.at && now < known.at + REUSE_MS) return known.bearer
-      const signed: Signed = {
-        at: now,
+      const cached = cache.get(cacheKey)
+      if (cached !== undefined && isReusable(cached, now)) return cached.bearer
+      const assertion: CachedAssertion = {
+        signedAt: now,
         bearer: sign(identity, now).then(
-          (bearer) => (signed.bearer = bearer),
+          (bearer) => {
+            assertion.bearer = bearer
+            return bearer
+          },
           (error: unknown) => {
             cache.delete(cacheKey)
             throw unavailable('The assertion', error)
           }
         )
       }
-      cache.set(cacheKey, signed)
-      return signed.bearer
+      cache.set(cacheKey, assertion)
+      return assertion.bearer
     }
   }
 }
 
-function readKey(
-  option: Static<typeof Pem>,
-  path: KeyPath,
-  create: (pem: string) => KeyObject
-): KeyObject {
+/** If the clock has gone back, the assertion's `iat` is in the future, so it is signed again. */
+function isReusable({ signedAt }: CachedAssertion, now: number): boolean {
+  return now >= signedAt && now < signedAt + REUSE_MS
+}
+
+function readKey(option: Static<typeof Pem>, path: KeyPath, kind: 'private' | 'public'): Key {
   const pem = readPem(option, path)
   let key: KeyObject
   try {
-    key = create(pem)
+    key = kind === 'private' ? createPrivateKey(pem) : createPublicKey(pem)
   } catch {
-    throw new OptionError(
-      path,
-      `is not a ${create === createPrivateKey ? 'private ' : ''}key, or has a passphrase`
-    )
+    const expected = kind === 'private' ? 'a private key' : 'a key'
+    throw new OptionError(path, `is not ${expected}, or has a passphrase`)
   }
-  if (algorithmsFor(key).length === 0)
+  const [alg] = algorithmsFor(key)
+  if (alg === undefined) {
     throw new OptionError(path, 'expected RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')
-  return key
+  }
+  return { key, alg }
 }
 
-/** The id is the key's thumbprint (RFC 7638), so replicas agree on it without being told. */
-async function toJwk(key: KeyObject): Promise<JWK & { alg: string; kid: string }> {
+/** The id is the key's thumbprint (RFC 7638), so replicas agree on it with no configuration. */
+async function toJwk({ key, alg }: Key): Promise<JWK & { kid: string }> {
   const jwk = key.export({ format: 'jwk' }) as JWK
-  return { ...jwk, use: 'sig', alg: algorithmsFor(key)[0]!, kid: await calculateJwkThumbprint(jwk) }
+  return { ...jwk, use: 'sig', alg, kid: await calculateJwkThumbprint(jwk) }
 }

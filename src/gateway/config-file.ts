@@ -2,14 +2,12 @@ import { OptionError } from '../config/input-error.js'
 import { readYamlFile, type YamlFile } from '../config/yaml-file.js'
 import { GatewaySchema, type GatewayOptions } from './schema.js'
 
+/** Reads and validates the gateway's YAML file, with environment variables filled in. */
 export function readConfigFile(file: string): YamlFile<GatewayOptions> {
   const config = readYamlFile(file, GatewaySchema, process.env)
   const { upstream, forwardAuth, routes } = config.value
-  if (
-    upstream === undefined &&
-    forwardAuth === undefined &&
-    (routes?.some((rule) => rule.upstream === undefined) ?? true)
-  ) {
+  const everyRuleHasUpstream = routes?.every((rule) => rule.upstream !== undefined) ?? false
+  if (upstream === undefined && forwardAuth === undefined && !everyRuleHasUpstream) {
     throw config.locate(
       new OptionError(
         ['upstream'],
@@ -20,7 +18,10 @@ export function readConfigFile(file: string): YamlFile<GatewayOptions> {
   return config
 }
 
-/** What the listeners and the processes were made from. */
+/**
+ * The settings that the listeners and the processes were created from. Each function gives the
+ * value that a reload must not change.
+ */
 const FIXED_AT_START: Readonly<Record<string, (options: GatewayOptions) => unknown>> = {
   'listen.host': ({ listen }) => listen?.host,
   'listen.port': ({ listen }) => listen?.port,
@@ -36,8 +37,6 @@ export function assertReloadable(running: GatewayOptions, next: GatewayOptions):
     .filter(([, read]) => read(running) !== read(next))
     .map(([key]) => key)
   if (first === undefined) return
-  throw new OptionError(
-    first.split('.'),
-    `this change needs a restart${more.length === 0 ? '' : ` (so does that of ${more.join(', ')})`}`
-  )
+  const others = more.length === 0 ? '' : ` (so does that of ${more.join(', ')})`
+  throw new OptionError(first.split('.'), `this change needs a restart${others}`)
 }

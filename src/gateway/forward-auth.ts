@@ -13,34 +13,44 @@ import { withoutQuery } from '../routes/readings.js'
 
 export const AUTH_PATH = `${ENDPOINTS}/auth`
 
-export const ForwardAuthSchema = Section({ flavour: OneOf('nginx', 'caddy', 'traefik', 'envoy') })
+export const ForwardAuthSchema = Section({
+  /** The front proxy. It decides where the original method and URL are read from. */
+  flavour: OneOf('nginx', 'caddy', 'traefik', 'envoy')
+})
 
 type Flavour = Static<typeof ForwardAuthSchema>['flavour']
 
 type Headers = Readonly<Record<string, string>>
 
-interface Target {
+interface RequestLine {
   readonly method: string
   readonly url: string
 }
 
-/** A front proxy's request to us. */
-interface Question extends Target {
+/** The subrequest in which a front proxy asks whether to allow a client's request. */
+interface AuthRequest extends RequestLine {
   readonly headers: RequestHeaders
 }
 
-// Each proxy overwrites its own pair and passes a client's copy of the other through. Envoy uses the request line.
-const DESCRIBED_BY = {
+// The headers that hold the original method and URL. Each proxy overwrites its own pair, but passes
+// on a client's copy of the other pair. Envoy uses the request line instead.
+const REQUEST_LINE_HEADERS = {
   nginx: ['x-original-method', 'x-original-uri'],
   caddy: ['x-forwarded-method', 'x-forwarded-uri'],
   traefik: ['x-forwarded-method', 'x-forwarded-uri']
 } as const
 
-/** Every answer has them all, so that a proxy which only overwrites leaves none of the client's. Empty means "send none". */
+/**
+ * Every response has all of these headers, so that a proxy which can only overwrite headers leaves
+ * none of the client's. An empty value means "send none".
+ */
 const NO_IDENTITY = { 'x-auth-user': '', 'x-auth-roles': '', 'x-auth-actor': '', authorization: '' }
 
-/** What the proxy keeps from the upstream. Some frameworks serve the path in the last two, not the one that was authorized. */
-const REMOVED = new Set([
+/**
+ * The headers that the proxy is configured not to pass on from the client. Some frameworks serve
+ * the path in the last two in place of the one that was authorized.
+ */
+const REMOVED_BY_PROXY = new Set([
   ...Object.keys(NO_IDENTITY),
   TARGET_HEADER,
   REASON_HEADER,
@@ -52,13 +62,14 @@ const REMOVED = new Set([
 export function originalRequest(
   flavour: Flavour | undefined,
   fromProxy: boolean,
-  question: Question
-): Target | SwitchOnceError {
-  if (flavour === undefined)
+  authRequest: AuthRequest
+): RequestLine | SwitchOnceError {
+  if (flavour === undefined) {
     return new SwitchOnceError(
       'NOT_SUPPORTED',
       "Forward auth is off. Set forwardAuth in the gateway's configuration."
     )
+  }
   if (!fromProxy) {
     return new SwitchOnceError(
       'ACCESS_DENIED',
@@ -66,48 +77,59 @@ export function originalRequest(
       { check: 'trustedProxies' }
     )
   }
-  const target =
-    flavour === 'envoy' ? fromRequestLine(question) : fromHeaders(question, DESCRIBED_BY[flavour])
-  // A repeated header fails here too: Node joins it with a comma and a space.
-  if (
-    target === undefined ||
-    !METHODS.includes(target.method) ||
-    !/^[!-~\x80-\xff]+$/.test(target.url)
-  ) {
-    const expected =
-      flavour === 'envoy'
-        ? `the request's path after ${AUTH_PATH}`
-        : `${DESCRIBED_BY[flavour].join(' and ')}, once each, at ${AUTH_PATH}`
+  const original =
+    flavour === 'envoy'
+      ? fromRequestLine(authRequest)
+      : fromHeaders(authRequest, REQUEST_LINE_HEADERS[flavour])
+  if (original === undefined || !isValid(original)) {
     return new SwitchOnceError(
       'BAD_REQUEST',
-      `Forward auth for ${flavour} needs ${expected}. Check the front proxy's configuration.`
+      `Forward auth for ${flavour} needs ${expectedFrom(flavour)}. ` +
+        "Check the front proxy's configuration."
     )
   }
-  const stray = Object.keys(question.headers).find(wouldSlipThrough)
-  return stray === undefined
-    ? target
-    : new SwitchOnceError(
-        'BAD_HEADER',
-        `The header ${stray.slice(0, 64)} may not be sent to this service. Leave it out.`
-      )
+  const unsafeHeader = Object.keys(authRequest.headers).find(evadesRemoval)
+  if (unsafeHeader !== undefined) {
+    return new SwitchOnceError(
+      'BAD_HEADER',
+      `The header ${unsafeHeader.slice(0, 64)} may not be sent to this service. Leave it out.`
+    )
+  }
+  return original
+}
+
+/**
+ * A repeated header is not valid either, because Node joins its values with a comma and a space.
+ */
+function isValid({ method, url }: RequestLine): boolean {
+  return METHODS.includes(method) && /^[!-~\x80-\xff]+$/.test(url)
+}
+
+function expectedFrom(flavour: Flavour): string {
+  if (flavour === 'envoy') return `the request's path after ${AUTH_PATH}`
+  return `${REQUEST_LINE_HEADERS[flavour].join(' and ')}, once each, at ${AUTH_PATH}`
 }
 
 /** Proxies remove headers by exact name, and many upstreams read X_Auth_User as X-Auth-User. */
-function wouldSlipThrough(name: string): boolean {
-  const plain = name.replace(/[^a-z0-9]/g, '-')
-  return !REMOVED.has(name) && (REMOVED.has(plain) || plain.startsWith('x-auth-'))
+function evadesRemoval(name: string): boolean {
+  const normalized = name.replace(/[^a-z0-9]/g, '-')
+  return (
+    !REMOVED_BY_PROXY.has(name) &&
+    (REMOVED_BY_PROXY.has(normalized) || normalized.startsWith('x-auth-'))
+  )
 }
 
-/* Both take our path in its plain spelling alone, so that this is the only one that a proxy has to keep from clients. */
+// The next two functions accept only the exact spelling of the auth path, so that it is the only
+// spelling that a proxy has to keep clients away from.
 
-function fromRequestLine({ method, url }: Question): Target | undefined {
+function fromRequestLine({ method, url }: AuthRequest): RequestLine | undefined {
   return url.startsWith(`${AUTH_PATH}/`) ? { method, url: url.slice(AUTH_PATH.length) } : undefined
 }
 
 function fromHeaders(
-  { url, headers }: Question,
+  { url, headers }: AuthRequest,
   [method, uri]: readonly [string, string]
-): Target | undefined {
+): RequestLine | undefined {
   if (withoutQuery(url) !== AUTH_PATH) return undefined
   return { method: headerValue(headers, method) ?? '', url: headerValue(headers, uri) ?? '' }
 }
@@ -128,10 +150,9 @@ export function refusalHeaders(
 ): Headers {
   if (flavour !== 'nginx') return {}
   const body = JSON.stringify({ statusCode, code, error: STATUS_CODES[statusCode], message })
-  return {
-    'x-switch-user-refusal': body.replace(
-      /[^ -~]/g,
-      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-    )
-  }
+  return { 'x-switch-user-refusal': body.replace(/[^ -~]/g, toUnicodeEscape) }
+}
+
+function toUnicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }

@@ -1,40 +1,44 @@
 import type { GatewayState } from './state.js'
 
-/** The current state, and the replaced ones that requests in flight still use. */
+/**
+ * The generations of the configuration: the current state, and those that a reload has replaced but
+ * that requests in flight still use. A state is closed when its last reference is released.
+ */
 export class Generations {
-  readonly #users = new Map<GatewayState, number>()
+  readonly #referenceCounts = new Map<GatewayState, number>()
   readonly #closing = new Set<Promise<void>>()
 
   constructor(public current: GatewayState) {
-    this.hold()
+    // Being current counts as one reference.
+    this.acquire()
   }
 
-  /** The state stays open until it is released. */
-  hold(): GatewayState {
-    this.#users.set(this.current, (this.#users.get(this.current) ?? 0) + 1)
+  /** Returns the current state, which stays open until it is released. */
+  acquire(): GatewayState {
+    this.#referenceCounts.set(this.current, (this.#referenceCounts.get(this.current) ?? 0) + 1)
     return this.current
   }
 
   release(state: GatewayState): void {
-    const users = (this.#users.get(state) ?? 0) - 1
-    if (users > 0) this.#users.set(state, users)
+    const remaining = (this.#referenceCounts.get(state) ?? 0) - 1
+    if (remaining > 0) this.#referenceCounts.set(state, remaining)
     else this.#close(state)
   }
 
   replace(next: GatewayState): void {
     const previous = this.current
     this.current = next
-    this.hold()
+    this.acquire()
     this.release(previous)
   }
 
   async close(): Promise<void> {
-    for (const state of this.#users.keys()) this.#close(state)
+    for (const state of this.#referenceCounts.keys()) this.#close(state)
     await Promise.all(this.#closing)
   }
 
   #close(state: GatewayState): void {
-    if (!this.#users.delete(state)) return
+    if (!this.#referenceCounts.delete(state)) return
     const closing = state
       .close()
       .catch((error: unknown) =>

@@ -7,13 +7,19 @@ const MAX_LINES_A_SECOND = 50
 /** JSON lines on standard error. Standard output is the audit log's. */
 export function createLog(): Logger {
   const { stderr } = process
-  // The gateway outlives the reader of its log.
+  // The gateway must keep running when the reader of its log has gone.
   stderr.on('error', () => {})
-  const write = (line: string): unknown => stderr.writableLength < MIB && stderr.write(line)
+  function write(line: string): void {
+    // Lines are dropped while the reader is stalled, so that they cannot fill the memory.
+    if (stderr.writableLength < MIB) stderr.write(line)
+  }
   return pino({ base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime }, { write })
 }
 
-/** Logs why requests failed. With the upstream down every one does, so there is a limit, and a count of those left out. */
+/**
+ * Logs why requests failed. When the upstream is down every request fails, so the lines are
+ * rate-limited, and the next line counts those that were left out.
+ */
 export function failureLogger(
   log: Logger,
   now: () => number
@@ -25,11 +31,14 @@ export function failureLogger(
     const current = Math.floor(now() / 1000)
     lines = current === second ? lines + 1 : 1
     second = current
-    if (lines > MAX_LINES_A_SECOND) return void leftOut++
+    if (lines > MAX_LINES_A_SECOND) {
+      leftOut++
+      return
+    }
     const { code, cause = error } = error as { code?: string; cause?: unknown }
     log.error({ requestId, code, err: cause, leftOut: leftOut || undefined }, 'a request failed')
     leftOut = 0
   }
 }
 
-export const SILENT: Logger = { info() {}, warn() {}, error() {} }
+export const SILENT_LOG: Logger = { info() {}, warn() {}, error() {} }

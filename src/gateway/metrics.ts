@@ -44,10 +44,8 @@ export class Metrics {
 
   /** No status means that the client left first. */
   onResponse(status: number | undefined, milliseconds: number): void {
-    this.#durations.observe(
-      { status: status === undefined ? 'aborted' : `${Math.floor(status / 100)}xx` },
-      milliseconds / 1000
-    )
+    const statusClass = status === undefined ? 'aborted' : `${Math.floor(status / 100)}xx`
+    this.#durations.observe({ status: statusClass }, milliseconds / 1000)
   }
 
   snapshot(): Promise<MetricsSnapshot> {
@@ -55,14 +53,16 @@ export class Metrics {
   }
 }
 
-export function addUp(snapshots: readonly MetricsSnapshot[]): Promise<MetricsSnapshot> {
+export function sumSnapshots(snapshots: readonly MetricsSnapshot[]): Promise<MetricsSnapshot> {
   return registryOf(snapshots).getMetricsAsJSON()
 }
 
 export function createMetricsServer(collect: () => Promise<MetricsSnapshot>): Server {
   return createServer((request, response) => {
-    if (request.url?.split('?')[0] !== '/metrics')
-      return void response.writeHead(404).end('Metrics are at /metrics.\n')
+    if (request.url?.split('?')[0] !== '/metrics') {
+      response.writeHead(404).end('Metrics are at /metrics.\n')
+      return
+    }
     collect()
       .then((snapshot) => registryOf([snapshot]).metrics())
       .then(
@@ -73,7 +73,7 @@ export function createMetricsServer(collect: () => Promise<MetricsSnapshot>): Se
   })
 }
 
-/** A copy goes in, since adding up writes to what it is given. */
+/** The snapshots are copied, because `aggregate` modifies its input. */
 function registryOf(snapshots: readonly MetricsSnapshot[]): Registry {
   return AggregatorRegistry.aggregate(JSON.parse(JSON.stringify(snapshots)) as object[])
 }

@@ -8,13 +8,13 @@ interface Readiness {
   readonly audit: boolean
 }
 
-// Anyone may ask, so those who ask together share one question to the directory.
+// The endpoint needs no credential, so concurrent requests share one probe of the directory.
 const pending = new WeakMap<Engine, Promise<Readiness>>()
 
 export function readinessOf(engine: Engine): Promise<Readiness> {
-  const answer = pending.get(engine) ?? probe(engine).finally(() => pending.delete(engine))
-  pending.set(engine, answer)
-  return answer
+  const readiness = pending.get(engine) ?? probe(engine).finally(() => pending.delete(engine))
+  pending.set(engine, readiness)
+  return readiness
 }
 
 async function probe(engine: Engine): Promise<Readiness> {
@@ -23,7 +23,8 @@ async function probe(engine: Engine): Promise<Readiness> {
     passes(() => engine.directory.ready()),
     passes(() => engine.audit.assertWritable())
   ])
-  // Without the audit log only switches fail. Taking the replica out of service would stop everyone else too.
+  // Without the audit log only switches fail. Taking the replica out of service would stop everyone
+  // else too.
   return { ready: keys && directory, keys, directory, audit }
 }
 

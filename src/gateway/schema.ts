@@ -4,44 +4,90 @@ import { Flag, Names, Section, Text, Timeout } from '../config/types.js'
 import { RuleSchema } from '../routes/rules.js'
 import { AssertionSchema } from './assertion.js'
 import { ForwardAuthSchema } from './forward-auth.js'
-import { ListenTlsSchema, UpstreamTlsSchema } from './listener/tls.js'
+import { ListenTlsSchema, UpstreamTlsSchema } from './tls.js'
 
 const Port = Type.Integer({ minimum: 0, maximum: 65_535, expected: 'a port, from 0 to 65535' })
 
 const TimeoutsSchema = Section({
+  /**
+   * Seconds for a TLS handshake, for a request's headers, and for the rest of a body that has been
+   * refused. Default: 10.
+   */
   headers: Type.Optional(Timeout),
+  /** Seconds without a byte either way before a client's connection is closed. Default: 120. */
   idle: Type.Optional(Timeout),
+  /** Seconds to connect to the upstream. Default: 5. */
   connect: Type.Optional(Timeout),
+  /**
+   * Seconds for the upstream to start its response, once it has the request or has stopped reading
+   * it. Default: 60.
+   */
   response: Type.Optional(Timeout),
+  /** Seconds that requests in flight get to end after SIGTERM or SIGINT. Default: 25. */
   drain: Type.Optional(Timeout)
 })
 
+/** The gateway's configuration file. */
 export const GatewaySchema = Section({
+  /** Where the gateway accepts connections. Default: HTTP on `127.0.0.1:8080`. */
   listen: Type.Optional(
     Section({
+      /** The address or host name. `0.0.0.0` or `::` is every address. Default: `127.0.0.1`. */
       host: Type.Optional(Text),
+      /** The port. 0 picks a free one. Default: 8080. */
       port: Type.Optional(Port),
+      /** Serves HTTPS. Default: plain HTTP. */
       tls: Type.Optional(ListenTlsSchema)
     })
   ),
   ...EngineSchema.properties,
+  /**
+   * The service's scheme, host and port. It is required, unless every rule names its own or
+   * `forwardAuth` is set.
+   */
   upstream: Type.Optional(Text),
+  /** TLS for an `https:` upstream. Default: Node's CAs, and no client certificate. */
   upstreamTls: Type.Optional(UpstreamTlsSchema),
+  /**
+   * Sends the client's `Host` in place of the upstream's. The client can then choose among the
+   * upstream's virtual hosts. Default: `false`.
+   */
   preserveHost: Type.Optional(Flag),
+  /** Sends the identity upstream as a signed JWT in `Authorization`. Default: off. */
   assertion: Type.Optional(AssertionSchema),
+  /**
+   * Who may use which paths. The first rule that matches decides, and a request that matches none
+   * is denied. Default: every path is open to every authenticated user.
+   */
   routes: Type.Optional(Type.Array(RuleSchema)),
+  /** Addresses and CIDR ranges of the proxies in front. Default: none. */
   trustedProxies: Type.Optional(Names),
+  /** Answers auth subrequests from `trustedProxies` at `/_switch-once/auth`. Default: off. */
   forwardAuth: Type.Optional(ForwardAuthSchema),
+  /** Time limits, in seconds. */
   timeouts: Type.Optional(TimeoutsSchema),
+  /** How many processes share the port, from 1 to 64. Default: 1. */
   workers: Type.Optional(
     Type.Integer({ minimum: 1, maximum: 64, expected: 'a whole number, from 1 to 64' })
   ),
-  metrics: Type.Optional(Section({ host: Type.Optional(Text), port: Port }))
+  /**
+   * Serves Prometheus metrics at `/metrics` on a second listener, which takes no credential.
+   * Default: off.
+   */
+  metrics: Type.Optional(
+    Section({
+      /** The address or host name. Default: `127.0.0.1`. */
+      host: Type.Optional(Text),
+      /** The port. 0 picks a free one. */
+      port: Port
+    })
+  )
 })
 
+/** The gateway's options, as the configuration file gives them. */
 export type GatewayOptions = Static<typeof GatewaySchema>
 
-/** In milliseconds. */
+/** The `timeouts` option with its defaults filled in, in milliseconds. */
 export type Timeouts = Readonly<Required<Static<typeof TimeoutsSchema>>>
 
 export function timeoutsOf({ timeouts = {} }: GatewayOptions): Timeouts {

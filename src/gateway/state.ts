@@ -9,7 +9,7 @@ import { compileRules, type Rules } from '../routes/rules.js'
 import { compileAssertions, type Assertions } from './assertion.js'
 import { compileHeaderRules, type HeaderRules } from './proxy/request-headers.js'
 import { timeoutsOf, type GatewayOptions, type Timeouts } from './schema.js'
-import { readListenTls } from './listener/tls.js'
+import { readListenTls } from './tls.js'
 import { compileTrustedProxies, type IsTrustedProxy } from './listener/trusted-proxies.js'
 import { compileUpstreams } from './proxy/upstreams.js'
 
@@ -25,7 +25,7 @@ export interface GatewayState {
   readonly tls: SecureContextOptions | undefined
   readonly timeouts: Timeouts
   readonly warnings: readonly OptionWarning[]
-  /** Answers that are already flowing from an upstream go on to their end. */
+  /** Responses that are already streaming from an upstream run to their end. */
   close(): Promise<void>
 }
 
@@ -40,7 +40,8 @@ export async function compileGateway(
   const tls = options.listen?.tls && readListenTls(options.listen.tls)
   const upstreams = compileUpstreams(options)
   const assertions = options.assertion && (await compileAssertions(options.assertion))
-  // Last, because it holds watchers and connections that an error in the others would leave open.
+  // The engine comes last, because an error in a later step would leave its watchers and
+  // connections open.
   const engine = await createEngine(options, audit, createVerifier, { ...context, isTrustedProxy })
   return {
     options,
@@ -82,10 +83,12 @@ function gatewayWarnings(options: GatewayOptions): OptionWarning[] {
   if (trustedProxies.length === 0) {
     const problem = 'has no effect without trustedProxies'
     if (forwardAuth !== undefined) warnings.push({ path: ['forwardAuth'], problem })
-    if (certificate?.forwarded !== undefined)
+    if (certificate?.forwarded !== undefined) {
       warnings.push({ path: ['authenticate', 'certificate', 'forwarded'], problem })
+    }
   }
-  if (routes?.length === 0)
+  if (routes?.length === 0) {
     warnings.push({ path: ['routes'], problem: 'is empty, so every path is denied' })
+  }
   return warnings
 }

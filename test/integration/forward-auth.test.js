@@ -288,7 +288,8 @@ for (const [flavour, { skip, start }] of Object.entries(frontProxies)) {
     })
 
     await t.test(
-      'no other upgrade reaches the service: a tunnel of h2c would carry requests that nobody decides',
+      'no other upgrade reaches the service: a tunnel of h2c would carry requests ' +
+        'that nobody decides',
       async (t) => {
         const plain = await serve(t, ({ headers }, response) =>
           response.end(headers.upgrade ?? 'none')

@@ -28,7 +28,8 @@ function unrecorded(seen, text) {
 
 for (const workers of [1, 2]) {
   t.test(
-    `after kill -9 under load, all that the upstream saw is on record, and the log goes on (workers: ${workers})`,
+    `after kill -9 under load, all that the upstream saw is on record, ` +
+      `and the log goes on (workers: ${workers})`,
     async (t) => {
       const { upstream, seen } = await recordingUpstream(t, (_request, response) => {
         if (seen.length >= 500) gateway.child.kill('SIGKILL')
@@ -66,7 +67,8 @@ for (const workers of [1, 2]) {
   )
 
   t.test(
-    `when nobody reads standard output, switches are refused and the rest go on (workers: ${workers})`,
+    `when nobody reads standard output, switches are refused ` +
+      `and the rest go on (workers: ${workers})`,
     async (t) => {
       const { upstream, seen } = await recordingUpstream(t)
       const gateway = await startServe(t, { upstream, workers, audit: { timeout: 0.5 } })
@@ -102,8 +104,9 @@ t.test(
       [switched, 503],
       [switched, 503],
       [own, 200]
-    ])
+    ]) {
       t.equal((await send(url, '/', { headers })).status, status)
+    }
   }
 )
 

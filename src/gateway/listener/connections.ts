@@ -4,19 +4,22 @@ import type { Socket } from 'node:net'
 import { Server as TlsServer, type TLSSocket } from 'node:tls'
 
 const MAX_PIPELINED = 100
-// A client that has just connected is about to send its request.
-const NEWCOMER_GRACE_MS = 1000
+// In a drain, a client that has just connected gets this long to send its first request.
+const FIRST_REQUEST_GRACE_MS = 1000
 
 interface Connection {
-  /** The latest one. */
+  /** The response to the latest request that was started. */
   response: ServerResponse | undefined
-  /** Requests that wait for it to end. */
+  /** How many pipelined requests are waiting for that response to end. */
   waiting: number
-  /** No further request is served. */
+  /** A retired connection serves no further request, and closes after its current response. */
   retired: boolean
 }
 
-/** A server's open connections, so that they can be ended between requests rather than in the middle of one. */
+/**
+ * A server's open connections, so that they can be ended between requests rather than in the middle
+ * of one.
+ */
 export class Connections {
   readonly #open = new Map<Socket, Connection>()
   readonly #handshaking = new Map<string, Socket>()
@@ -25,7 +28,7 @@ export class Connections {
     if (server instanceof TlsServer) {
       server.on('connection', (socket: Socket) => this.#addHandshake(socket))
       server.on('secureConnection', (socket: TLSSocket) => {
-        this.#handshaking.delete(endsOf(socket))
+        this.#handshaking.delete(addressPairOf(socket))
         this.#add(socket)
       })
     } else {
@@ -34,17 +37,21 @@ export class Connections {
   }
 
   /**
-   * Calls `start` when this response is its connection's current one. Node would run pipelined requests at once,
-   * and never tell those at the back that the client has left.
+   * Calls `start` when this response is its connection's current one. Node would run pipelined
+   * requests at once, and would never notify the queued ones that the client has left.
    */
   whenCurrent(response: ServerResponse, start: () => void): void {
     const { socket } = response.req
     const connection = this.#open.get(socket)
     if (connection === undefined) return start()
-    if (connection.retired || connection.waiting > MAX_PIPELINED) return void socket.destroy()
+    if (connection.retired || connection.waiting > MAX_PIPELINED) {
+      socket.destroy()
+      return
+    }
     if (response.socket === null) {
       connection.waiting++
-      // Not in the event itself, after which Node takes a response that has ended to be flushed and finishes it again.
+      // This waits a tick, because after the event Node assumes that a response which has ended was
+      // flushed, and finishes it a second time.
       response.once('socket', () =>
         process.nextTick(() => {
           connection.waiting--
@@ -57,24 +64,28 @@ export class Connections {
     }
   }
 
-  /** A certificate is judged in the handshake alone, so a new CA or CRL needs a new handshake. */
-  retireCertified(): void {
+  /** A certificate is verified only in the handshake, so a new CA or CRL needs a new handshake. */
+  retireWithClientCertificate(): void {
     for (const socket of this.#handshaking.values()) socket.destroy()
     for (const [socket, connection] of this.#open) {
       if ((socket as TLSSocket).getPeerCertificate()?.raw !== undefined) retire(socket, connection)
     }
   }
 
-  /** Resolves when all have closed: each after its current response, and whatever is left at the deadline. */
+  /**
+   * Resolves when every connection has closed. Each closes after its current response, and those
+   * that are left at the deadline are destroyed.
+   */
   async drain(deadlineMs: number): Promise<void> {
-    for (const [socket, connection] of this.#open)
+    for (const [socket, connection] of this.#open) {
       if (connection.response !== undefined) retire(socket, connection)
+    }
     const all = (): Socket[] => [...this.#open.keys(), ...this.#handshaking.values()]
     const timers = [
       setTimeout(() => {
         for (const socket of this.#handshaking.values()) socket.destroy()
         for (const [socket, connection] of this.#open) retire(socket, connection)
-      }, NEWCOMER_GRACE_MS),
+      }, FIRST_REQUEST_GRACE_MS),
       setTimeout(() => all().forEach((socket) => socket.destroy()), deadlineMs)
     ]
     while (all().length > 0) await Promise.allSettled(all().map((socket) => once(socket, 'close')))
@@ -87,26 +98,31 @@ export class Connections {
   }
 
   #addHandshake(socket: Socket): void {
-    const ends = endsOf(socket)
-    // One that was reset before we looked has no address.
-    if (socket.remoteAddress === undefined) return void socket.destroy()
-    this.#handshaking.set(ends, socket)
-    socket.on(
-      'close',
-      () => this.#handshaking.get(ends) === socket && this.#handshaking.delete(ends)
-    )
+    const addressPair = addressPairOf(socket)
+    // A socket that the client has already reset has no address.
+    if (socket.remoteAddress === undefined) {
+      socket.destroy()
+      return
+    }
+    this.#handshaking.set(addressPair, socket)
+    socket.on('close', () => {
+      if (this.#handshaking.get(addressPair) === socket) this.#handshaking.delete(addressPair)
+    })
   }
 }
 
-/** What a TLS socket has in common with the TCP socket beneath it. */
-function endsOf({ localAddress, remoteAddress, remotePort }: Socket): string {
+/**
+ * Identifies a connection. Node has no public link from a TLS socket to the TCP socket beneath it,
+ * but both have the same addresses.
+ */
+function addressPairOf({ localAddress, remoteAddress, remotePort }: Socket): string {
   return `${localAddress} ${remoteAddress} ${remotePort}`
 }
 
 function retire(socket: Socket, connection: Connection): void {
   const { response, retired } = connection
   connection.retired = true
-  // A WebSocket has no further requests, and no pause between them.
+  // A WebSocket is left open: it carries no further requests, and has no safe point to end at.
   if (retired || response?.statusCode === 101) return
   if (response === undefined || response.writableFinished) socket.destroySoon()
   else if (response.headersSent) response.once('finish', () => socket.destroySoon())

@@ -3,127 +3,142 @@ import type { OptionWarning } from '../../config/input-error.js'
 import type { Logger } from '../../support/context.js'
 import { messageOf } from '../../support/errors.js'
 import { callWithin } from '../../support/steps.js'
-import { addUp, type MetricsSnapshot } from '../metrics.js'
+import { sumSnapshots, type MetricsSnapshot } from '../metrics.js'
 import { timeoutsOf, type GatewayOptions } from '../schema.js'
-import type { Service } from './runner.js'
-import { serviceOf, type RemoteService } from './ipc.js'
+import type { Runner, StartResult } from './runner.js'
+import { remoteRunnerOf, type RemoteRunner } from './ipc.js'
 
 const RESPAWN_DELAY_MS = 1000
 const METRICS_TIMEOUT_MS = 2000
-// Beyond the drain, for the audit log and the directory to close.
+// The time that a worker gets after the drain, to close the audit log and the directory.
 const EXIT_GRACE_MS = 5000
 
-interface Member {
+/** A worker process, and what the primary knows of it. */
+interface Child {
   readonly worker: Worker
-  readonly service: RemoteService
-  readonly started: ReturnType<Service['start']>
+  readonly runner: RemoteRunner
+  readonly started: Promise<StartResult>
   readonly exited: Promise<unknown>
   metrics: MetricsSnapshot
 }
 
-/** Several processes on one port. They get their options from here, so a replacement never reads a half-edited file. */
-export class Workers implements Service {
-  readonly #members = new Set<Member>()
-  #options!: GatewayOptions
-  #isServing = false
-  // The last figures of workers that have gone, so that no counter ever falls.
-  #departed: Promise<MetricsSnapshot> = Promise.resolve([])
+/**
+ * Runs the gateway in several worker processes on one port. The workers get their options from the
+ * primary, so a replacement never reads a half-edited file.
+ */
+export class ClusterRunner implements Runner {
+  readonly #children = new Set<Child>()
+  #isRunning = false
+  // The last metrics of the workers that have exited are kept, so that no counter ever falls.
+  #exitedMetrics: Promise<MetricsSnapshot> = Promise.resolve([])
 
   constructor(
     entryFile: string,
+    private options: GatewayOptions,
     private readonly log: Logger
   ) {
     cluster.setupPrimary({ exec: entryFile, args: [] })
   }
 
-  async start(options: GatewayOptions): ReturnType<Service['start']> {
-    this.#options = options
-    // One goes first, so that a mistake is met once.
+  async start(options: GatewayOptions): Promise<StartResult> {
+    this.options = options
+    const { workers = 1 } = options
+    // One worker starts first, so that a mistake in the options is reported only once.
     const first = await this.#fork().started
-    await Promise.all(Array.from({ length: options.workers! - 1 }, () => this.#fork().started))
-    this.#isServing = true
-    while (this.#members.size < options.workers!) this.#replace()
+    await Promise.all(Array.from({ length: workers - 1 }, () => this.#fork().started))
+    this.#isRunning = true
+    // A worker may have exited while the others were starting.
+    while (this.#children.size < workers) this.#respawn()
     return first
   }
 
   async reload(options: GatewayOptions): Promise<readonly OptionWarning[]> {
     const [first] = await this.#listening()
-    // With none to try them on, the options wait for the next worker.
-    const warnings = (await first?.service.reload(options)) ?? []
-    this.#options = options
+    // One worker tries the options first. If none is listening, the next one to start gets them.
+    const warnings = (await first?.runner.reload(options)) ?? []
+    this.options = options
+    const others = (await this.#listening()).filter((child) => child !== first)
     await Promise.all(
-      (await this.#listening())
-        .filter((member) => member !== first)
-        .map(async ({ service, worker }) => {
-          // It must not go on with rules that the others have dropped.
-          await service.reload(options).catch(() => worker.process.kill('SIGTERM'))
-        })
+      others.map(async ({ runner, worker }) => {
+        // A worker that cannot reload must not keep serving rules that the others have dropped.
+        await runner.reload(options).catch(() => worker.process.kill('SIGTERM'))
+      })
     )
     return warnings
   }
 
   async reopenAudit(): Promise<void> {
-    await Promise.all((await this.#listening()).map(({ service }) => service.reopenAudit()))
+    const listening = await this.#listening()
+    await Promise.all(listening.map(({ runner }) => runner.reopenAudit()))
   }
 
   async metrics(): Promise<MetricsSnapshot> {
     await Promise.allSettled(
-      [...this.#members].map(async (member) => {
-        member.metrics = await callWithin(METRICS_TIMEOUT_MS, () => member.service.metrics())
+      [...this.#children].map(async (child) => {
+        child.metrics = await callWithin(METRICS_TIMEOUT_MS, () => child.runner.metrics())
       })
     )
-    const living = [...this.#members].map(({ metrics }) => metrics)
-    return addUp([await this.#departed, ...living])
+    const current = [...this.#children].map(({ metrics }) => metrics)
+    return sumSnapshots([await this.#exitedMetrics, ...current])
   }
 
   async stop(): Promise<void> {
-    this.#isServing = false
+    this.#isRunning = false
     const signalAll = (signal: NodeJS.Signals): void =>
-      this.#members.forEach(({ worker }) => worker.process.kill(signal))
+      this.#children.forEach(({ worker }) => worker.process.kill(signal))
     signalAll('SIGTERM')
-    const timer = setTimeout(signalAll, timeoutsOf(this.#options).drain + EXIT_GRACE_MS, 'SIGKILL')
-    await Promise.all([...this.#members].map(({ exited }) => exited))
+    const timer = setTimeout(signalAll, timeoutsOf(this.options).drain + EXIT_GRACE_MS, 'SIGKILL')
+    await Promise.all([...this.#children].map(({ exited }) => exited))
     clearTimeout(timer)
   }
 
-  async #listening(): Promise<Member[]> {
-    const members = [...this.#members]
-    const outcomes = await Promise.allSettled(members.map(({ started }) => started))
-    return members.filter(
-      (member, index) => outcomes[index]!.status === 'fulfilled' && this.#members.has(member)
+  /**
+   * Waits for the workers that are starting, and returns those that have started and not exited.
+   */
+  async #listening(): Promise<Child[]> {
+    const outcomes = await Promise.allSettled(
+      [...this.#children].map((child) => child.started.then(() => child))
     )
+    return outcomes
+      .filter((outcome) => outcome.status === 'fulfilled')
+      .map(({ value }) => value)
+      .filter((child) => this.#children.has(child))
   }
 
-  #fork(): Member {
+  #fork(): Child {
     const worker = cluster.fork()
-    const service = serviceOf(worker)
-    // A process that could not be spawned has no exit event.
+    const runner = remoteRunnerOf(worker)
+    // This waits for `close`, because a process that could not be spawned emits no `exit`.
     const exited = new Promise((resolve) => worker.process.once('close', resolve))
-    const member: Member = {
+    const child: Child = {
       worker,
-      service,
+      runner,
       exited,
-      started: service.start(this.#options),
+      started: runner.start(this.options),
       metrics: []
     }
-    this.#members.add(member)
-    void exited.then(() => this.#onExit(member))
-    return member
+    this.#children.add(child)
+    void exited.then(() => this.#onExit(child))
+    return child
   }
 
-  #onExit(member: Member): void {
-    this.#members.delete(member)
-    this.#departed = this.#departed.then((earlier) => addUp([earlier, member.metrics]))
-    if (!this.#isServing) return
-    const { pid, exitCode, signalCode } = member.worker.process
+  #onExit(child: Child): void {
+    this.#children.delete(child)
+    this.#exitedMetrics = this.#exitedMetrics.then((earlier) =>
+      sumSnapshots([earlier, child.metrics])
+    )
+    if (!this.#isRunning) return
+    const { pid, exitCode, signalCode } = child.worker.process
     this.log.error(
       { worker: pid, exitCode, signal: signalCode },
       'a worker ended, and will be replaced'
     )
-    setTimeout(() => this.#isServing && this.#replace(), RESPAWN_DELAY_MS)
+    setTimeout(() => {
+      if (this.#isRunning) this.#respawn()
+    }, RESPAWN_DELAY_MS)
   }
 
-  #replace(): void {
+  #respawn(): void {
     const { started, worker } = this.#fork()
     started.then(
       () => this.log.info({ worker: worker.process.pid }, 'a new worker is listening'),

@@ -1,43 +1,24 @@
-import { lookup } from 'node:dns/promises'
-import { OptionError, type OptionWarning } from '../../config/input-error.js'
-import { messageOf } from '../../support/errors.js'
+import type { OptionWarning } from '../../config/input-error.js'
 import type { MetricsSnapshot } from '../metrics.js'
 import type { GatewayOptions } from '../schema.js'
 
-/** A gateway as `serve` runs it: in this process, or in workers. */
-export interface Service {
-  start(
-    options: GatewayOptions
-  ): Promise<{ readonly url: string; readonly warnings: readonly OptionWarning[] }>
-  /** Where it rejects, nothing has changed. */
+export interface StartResult {
+  /** Where the gateway is listening. */
+  readonly url: string
+  readonly warnings: readonly OptionWarning[]
+}
+
+/**
+ * Runs a gateway for the supervisor. `InProcessRunner` does so in this process, and `ClusterRunner`
+ * in worker processes, each of which has an `InProcessRunner`.
+ */
+export interface Runner {
+  start(options: GatewayOptions): Promise<StartResult>
+  /** If it rejects, nothing has changed. */
   reload(options: GatewayOptions): Promise<readonly OptionWarning[]>
+  /** Opens the audit file again, for log rotation. */
   reopenAudit(): Promise<void>
   metrics(): Promise<MetricsSnapshot>
-  /** Drains. */
+  /** Stops listening, and resolves when the requests in flight have drained. */
   stop(): Promise<void>
-}
-
-interface Address {
-  readonly host: string
-  readonly port: number
-}
-
-/** Resolves the host first: for `localhost`, Fastify would start a second server that knows nothing of reloads. */
-export async function listenAt<T>(
-  key: string,
-  address: Partial<Address> | undefined,
-  listen: (at: Address) => Promise<T>
-): Promise<T> {
-  const { host = '127.0.0.1', port = 8080 } = address ?? {}
-  try {
-    return await listen({ host: (await lookup(host)).address, port })
-  } catch (error) {
-    const { code = '' } = error as NodeJS.ErrnoException
-    const isPort = ['EADDRINUSE', 'EACCES'].includes(code)
-    const reason = code === 'EADDRINUSE' ? 'the port is already in use' : messageOf(error)
-    throw new OptionError(
-      [key, isPort ? 'port' : 'host'],
-      `cannot listen on ${host}:${port}: ${reason}`
-    )
-  }
 }

@@ -7,44 +7,52 @@ import type { Logger } from '../../support/context.js'
 import { messageOf } from '../../support/errors.js'
 import { assertReloadable, readConfigFile } from '../config-file.js'
 import type { GatewayOptions } from '../schema.js'
-import { listenAt, type Service } from './runner.js'
+import { listenAt } from '../listener/address.js'
+import type { Runner } from './runner.js'
 
 type Config = YamlFile<GatewayOptions>
-type CreateService = (options: GatewayOptions) => Promise<Service>
+type CreateRunner = (options: GatewayOptions) => Promise<Runner>
 
-/** Runs a service from its file until SIGTERM or SIGINT, reloading on SIGHUP. */
+/**
+ * Runs the gateway from its configuration file until SIGTERM or SIGINT, and reloads it on SIGHUP.
+ */
 export async function supervise(
   file: string,
-  createService: CreateService,
+  createRunner: CreateRunner,
   log: Logger
 ): Promise<void> {
-  // Listened for from the start, since the default for each is to die.
-  const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve))
+  // Signals are handled from the start, because by default each of them kills the process.
+  const stopSignal = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve))
   const config = readConfigFile(file)
-  const creating = createService(config.value)
-  const starting = creating.then((service) => start(service, config))
-  let turn: Promise<unknown> = starting.catch(() => {})
+  const creating = createRunner(config.value)
+  const starting = creating.then((runner) => start(runner, config))
+  // Reloads run one at a time, and only after the start.
+  let reloadQueue: Promise<unknown> = starting.catch(() => {})
   let isStopping = false
   process.on('SIGHUP', () => {
-    turn = turn.then(async () => isStopping || reload(await creating, file, config.value, log))
+    reloadQueue = reloadQueue.then(async () => {
+      if (!isStopping) await reload(await creating, file, config.value, log)
+    })
   })
   try {
     const metricsServer = await starting
-    log.info({ signal: await stopAsked }, 'draining')
+    const signal = await stopSignal
+    log.info({ signal }, 'draining')
     metricsServer?.close()
   } finally {
     isStopping = true
-    await (await creating).stop()
+    const runner = await creating
+    await runner.stop()
   }
 }
 
 async function start(
-  service: Service,
+  runner: Runner,
   { value: options, describe, locate }: Config
 ): Promise<Server | undefined> {
   try {
-    const { url, warnings } = await service.start(options)
-    const metricsServer = options.metrics && (await serveMetrics(service, options.metrics))
+    const { url, warnings } = await runner.start(options)
+    const metricsServer = options.metrics && (await startMetricsServer(runner, options.metrics))
     for (const warning of warnings) console.error(`warning: ${printable(describe(warning))}`)
     console.error(`listening on ${url}`)
     return metricsServer
@@ -53,19 +61,21 @@ async function start(
   }
 }
 
-async function serveMetrics(service: Service, where: GatewayOptions['metrics']): Promise<Server> {
+async function startMetricsServer(
+  runner: Runner,
+  options: GatewayOptions['metrics']
+): Promise<Server> {
   const { createMetricsServer } = await import('../metrics.js')
-  const server = createMetricsServer(() => service.metrics())
-  await listenAt('metrics', where, (at) => once(server.listen(at), 'listening'))
+  const server = createMetricsServer(() => runner.metrics())
+  await listenAt('metrics', options, (at) => once(server.listen(at), 'listening'))
   const { address, port } = server.address() as AddressInfo
-  console.error(
-    `metrics at http://${address.includes(':') ? `[${address}]` : address}:${port}/metrics`
-  )
+  const host = address.includes(':') ? `[${address}]` : address
+  console.error(`metrics at http://${host}:${port}/metrics`)
   return server
 }
 
 async function reload(
-  service: Service,
+  runner: Runner,
   file: string,
   initial: GatewayOptions,
   log: Logger
@@ -74,11 +84,12 @@ async function reload(
   try {
     config = readConfigFile(file)
     assertReloadable(initial, config.value)
-    for (const warning of await service.reload(config.value)) log.warn({}, config.describe(warning))
+    const warnings = await runner.reload(config.value)
+    for (const warning of warnings) log.warn({}, config.describe(warning))
     log.info({}, 'reloaded')
   } catch (error) {
-    // Whoever rotates the log sends the same signal, and knows nothing of a half-edited configuration.
-    await service
+    // Log rotation sends the same signal, and must work even while the configuration is broken.
+    await runner
       .reopenAudit()
       .catch((failure: unknown) =>
         log.error({ reason: messageOf(failure) }, 'the old audit file stays open')

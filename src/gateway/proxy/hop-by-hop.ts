@@ -1,6 +1,9 @@
 import type { OutgoingHttpHeaders } from 'node:http'
 
-/** Headers that are about one connection, not about the message (RFC 9110, section 7.6.1). Trailers are not relayed. */
+/**
+ * Headers that are about one connection, not about the message (RFC 9110, section 7.6.1). Trailers
+ * are not relayed.
+ */
 export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'connection',
   'keep-alive',
@@ -18,7 +21,7 @@ export type UpstreamHeaders = Readonly<Record<string, string | string[] | undefi
 
 const NONE: readonly string[] = []
 
-/** The further headers that `Connection` names as such. */
+/** The names that a `Connection` header lists, which are hop-by-hop too. */
 export function connectionOptions(
   connection: string | readonly string[] | undefined
 ): readonly string[] {
@@ -34,11 +37,13 @@ export function endToEnd(headers: UpstreamHeaders): OutgoingHttpHeaders {
   const named = connectionOptions(headers.connection)
   const kept: OutgoingHttpHeaders = {}
   for (const name in headers) {
-    if (name !== 'content-length' && !HOP_BY_HOP.has(name) && !named.includes(name))
+    if (name !== 'content-length' && !HOP_BY_HOP.has(name) && !named.includes(name)) {
       kept[name] = headers[name]
+    }
   }
-  // Last, because Node re-encodes a Content-Disposition that comes after it.
-  if (headers['content-length'] !== undefined)
+  // Content-Length comes last, because Node re-encodes a Content-Disposition that follows it.
+  if (headers['content-length'] !== undefined) {
     kept['content-length'] = String(headers['content-length'])
+  }
   return kept
 }

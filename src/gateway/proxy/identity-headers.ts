@@ -6,41 +6,40 @@ import type { GatewayState } from '../state.js'
 
 export type IdentityHeaders = Readonly<Record<string, string>>
 
-interface Encoded {
+interface EncodedUser {
   readonly name: string
   readonly roles: string
 }
 
-// A user is frozen, so what is made from one never goes stale.
-const encodings = new WeakMap<User, Encoded>()
+// A user is frozen, so its cached encoding never goes stale.
+const encodings = new WeakMap<User, EncodedUser>()
 
-/** What tells the upstream who a request is for, by lower-case name. `authorization` is the assertion, where there is one. */
+/**
+ * The headers that tell the upstream who a request is for, by lower-case name. `authorization`
+ * holds the assertion, if there is one.
+ */
 export function identityHeaders(
   { assertions, engine }: GatewayState,
   identity: Identity | null
 ): MaybePromise<IdentityHeaders> {
   if (identity === null) return {}
-  const { name, roles } = encoded(identity.user)
-  const actor = identity.switched ? encoded(identity.caller).name : ''
+  const { name, roles } = encodeUser(identity.user)
+  const actor = identity.switched ? encodeUser(identity.caller).name : ''
   const headers: Record<string, string> = { 'x-auth-user': name, 'x-auth-roles': roles }
   if (identity.switched) headers['x-auth-actor'] = actor
   if (assertions === undefined) return headers
-  // An encoded name holds no comma.
-  return andThen(
-    assertions.bearerFor(identity, `${name},${actor},${roles}`, engine.context.now()),
-    (bearer) => {
-      headers.authorization = bearer
-      return headers
-    }
-  )
+  // An encoded name holds no comma, so two identities never share a key.
+  const cacheKey = `${name},${actor},${roles}`
+  return andThen(assertions.bearerFor(identity, cacheKey, engine.context.now()), (bearer) => {
+    headers.authorization = bearer
+    return headers
+  })
 }
 
-function encoded(user: User): Encoded {
-  let known = encodings.get(user)
-  if (known === undefined)
-    encodings.set(
-      user,
-      (known = { name: encodeName(user.username), roles: user.roles.map(encodeName).join(',') })
-    )
-  return known
+function encodeUser(user: User): EncodedUser {
+  const cached = encodings.get(user)
+  if (cached !== undefined) return cached
+  const encoded = { name: encodeName(user.username), roles: user.roles.map(encodeName).join(',') }
+  encodings.set(user, encoded)
+  return encoded
 }

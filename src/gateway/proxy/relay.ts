@@ -7,38 +7,56 @@ import { isWebSocket, tunnel } from './websocket.js'
 
 type Controller = Dispatcher.DispatchController
 
+interface UpstreamRequest {
+  readonly method: string
+  readonly path: string
+  /** Names and values, alternating. */
+  readonly headers: string[]
+}
+
 interface RelayListener {
-  /** The upstream's answer has begun. */
-  onAnswer(): void
-  /** If that has not happened yet, the response is the listener's to send. If it has, the response has been cut off. */
+  /** The upstream's response has begun. */
+  onResponse(): void
+  /**
+   * Before `onResponse`, the listener must send the error. After it, the response has already been
+   * cut off.
+   */
   onFailure(error: SwitchOnceError): void
 }
 
-const TIME_OUTS = ['UND_ERR_CONNECT_TIMEOUT', 'UND_ERR_HEADERS_TIMEOUT']
-const NOTHING = Buffer.alloc(0)
+const TIMEOUT_CODES = ['UND_ERR_CONNECT_TIMEOUT', 'UND_ERR_HEADERS_TIMEOUT']
+const UNKNOWN_LENGTH = -1
+const EMPTY_CHUNK = Buffer.alloc(0)
 // Up to this size, one string with the headers is cheaper to write than two buffers.
 const SMALL_BODY_BYTES = 2048
 
-const smallAnswers: [ServerResponse, string][] = []
+const smallResponses: [ServerResponse, string][] = []
 
-/** Those of one turn of the event loop go out together: writes in a row cost less than writes between other work. */
-function sendSmallAnswers(): void {
-  for (const [response, bytes] of smallAnswers.splice(0)) response.end(bytes, 'latin1')
+/**
+ * The small responses of one event loop iteration are sent together, because writes in a row cost
+ * less than writes between other work.
+ */
+function flushSmallResponses(): void {
+  for (const [response, bytes] of smallResponses.splice(0)) response.end(bytes, 'latin1')
 }
 
-/** Tells a client that sent `Expect: 100-continue` to go on. Only for a request that has been authorized. */
-export function inviteBody(request: IncomingMessage, response: ServerResponse): void {
+/** Answers `Expect: 100-continue`. Call it only for a request that has been authorized. */
+export function sendContinue(request: IncomingMessage, response: ServerResponse): void {
   // Node has refused any other expectation.
-  if (request.headers.expect !== undefined && request.httpVersion === '1.1')
+  if (request.headers.expect !== undefined && request.httpVersion === '1.1') {
     response.writeContinue()
+  }
 }
 
-/** Carries one request to the upstream, once, and its answer back. Each side goes at the pace of the other. */
+/**
+ * Sends one request to the upstream, with no retry, and streams the response back. Backpressure
+ * applies in both directions.
+ */
 export class Relay implements Dispatcher.DispatchHandler {
   #controller: Controller | undefined
   #body: PassThrough | undefined
-  #length = -1
-  #over = false
+  #contentLength = UNKNOWN_LENGTH
+  #isDone = false
 
   constructor(
     private readonly request: IncomingMessage,
@@ -46,31 +64,26 @@ export class Relay implements Dispatcher.DispatchHandler {
     private readonly listener: RelayListener
   ) {}
 
-  send(upstream: Dispatcher, headers: string[]): void {
+  send(upstream: Dispatcher, { method, path, headers }: UpstreamRequest): void {
     const { request, response } = this
     response.on('close', () => this.#cancel())
     response.on('timeout', () => {
-      // While we wait for an answer, the silence is the upstream's, and that has a time-out of its own.
+      // Silence while we wait for the response comes from the upstream, which has its own time-out.
       if (response.headersSent || !request.complete) response.destroy()
     })
-    if (
-      request.headers['transfer-encoding'] !== undefined ||
-      Number(request.headers['content-length']) > 0
-    ) {
-      // Not the request itself: undici destroys a body on failure, and the client's connection would go with it.
+    if (hasBody(request)) {
+      // undici destroys a body on failure. Given the request itself, it would destroy the client's
+      // connection too.
       this.#body = request.pipe(new PassThrough().on('error', () => {}))
     }
-    inviteBody(request, response)
+    sendContinue(request, response)
     const upgrade = isWebSocket(request) ? 'websocket' : null
-    upstream.dispatch(
-      { method: request.method!, path: request.url!, headers, body: this.#body, upgrade },
-      this
-    )
+    upstream.dispatch({ method, path, headers, body: this.#body, upgrade }, this)
   }
 
   onRequestStart(controller: Controller): void {
     this.#controller = controller
-    if (this.#over) controller.abort(new Error('the client has left'))
+    if (this.#isDone) controller.abort(new Error('the client has left'))
   }
 
   onRequestUpgrade(
@@ -79,53 +92,46 @@ export class Relay implements Dispatcher.DispatchHandler {
     headers: UpstreamHeaders,
     socket: Duplex
   ): void {
-    this.#over = true
+    this.#isDone = true
     tunnel(this.request, this.response, headers, socket)
-    this.listener.onAnswer()
+    this.listener.onResponse()
   }
 
   onResponseStart(_controller: Controller, status: number, headers: UpstreamHeaders): void {
     if (status < 200) return
     const { response } = this
     response.writeHead(status, endToEnd(headers))
-    this.listener.onAnswer()
-    this.#length = Number(headers['content-length'] ?? -1)
-    // undici takes the Content-Length that a 304 may have for a body that is missing.
-    if (status === 304 || status === 204) this.#end()
-    // An event stream's headers must not wait for its first event. flushHeaders would write them as UTF-8.
-    else if (this.#length === -1) response.write(NOTHING)
+    this.listener.onResponse()
+    this.#contentLength = Number(headers['content-length'] ?? UNKNOWN_LENGTH)
+    if (status === 304 || status === 204) {
+      // A 304 may have a Content-Length, and undici would then report its body as missing.
+      this.#end()
+    } else if (this.#contentLength === UNKNOWN_LENGTH) {
+      // An event stream's headers must not wait for its first event. `flushHeaders` would write
+      // them as UTF-8, so an empty chunk flushes them.
+      response.write(EMPTY_CHUNK)
+    }
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
-    if (this.#over) return
-    if (chunk.length === this.#length && chunk.length <= SMALL_BODY_BYTES)
-      return this.#endSoon(chunk.toString('latin1'))
+    if (this.#isDone) return
+    if (chunk.length === this.#contentLength && chunk.length <= SMALL_BODY_BYTES) {
+      return this.#endInBatch(chunk.toString('latin1'))
+    }
     if (this.response.write(chunk)) return
     controller.pause()
     this.response.once('drain', () => controller.resume())
   }
 
   onResponseEnd(): void {
-    if (!this.#over) this.#end()
+    if (!this.#isDone) this.#end()
   }
 
   onResponseError(_controller: Controller, cause: Error & { code?: string }): void {
-    if (this.#over) return
+    if (this.#isDone) return
     this.#stop()
     if (this.response.headersSent) this.response.destroy()
-    this.listener.onFailure(
-      TIME_OUTS.includes(cause.code ?? '')
-        ? new SwitchOnceError(
-            'UPSTREAM_TIMEOUT',
-            'The service took too long to answer. It may still have acted on the request.',
-            { cause }
-          )
-        : new SwitchOnceError(
-            'UPSTREAM_FAILED',
-            'The service gave no usable answer. It may still have acted on the request.',
-            { cause }
-          )
-    )
+    this.listener.onFailure(toUpstreamError(cause))
   }
 
   #end(): void {
@@ -133,23 +139,46 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.response.end('', 'latin1')
   }
 
-  #endSoon(bytes: string): void {
+  #endInBatch(bytes: string): void {
     this.#stop()
-    if (smallAnswers.push([this.response, bytes]) === 1) setImmediate(sendSmallAnswers)
+    if (smallResponses.length === 0) setImmediate(flushSmallResponses)
+    smallResponses.push([this.response, bytes])
   }
 
   #cancel(): void {
-    if (this.#over) return
+    if (this.#isDone) return
     this.#stop()
     this.#controller?.abort(new Error('the client has left'))
   }
 
-  /** What is left of the body is read and dropped, since many clients look for an answer only when they have sent it all. */
+  /**
+   * The rest of the request's body is read and dropped, because many clients read the response only
+   * when they have sent it all.
+   */
   #stop(): void {
-    this.#over = true
+    this.#isDone = true
     if (this.#body !== undefined && !this.request.readableEnded) {
       this.request.unpipe(this.#body).resume()
       this.response.once('close', () => this.#body?.destroy())
     }
   }
+}
+
+function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
+}
+
+function toUpstreamError(cause: Error & { code?: string }): SwitchOnceError {
+  if (TIMEOUT_CODES.includes(cause.code ?? '')) {
+    return new SwitchOnceError(
+      'UPSTREAM_TIMEOUT',
+      'The service took too long to answer. It may still have acted on the request.',
+      { cause }
+    )
+  }
+  return new SwitchOnceError(
+    'UPSTREAM_FAILED',
+    'The service gave no usable answer. It may still have acted on the request.',
+    { cause }
+  )
 }

@@ -6,11 +6,11 @@ import { SwitchOnceError } from '../../support/errors.js'
 import type { Rule } from '../../routes/rules.js'
 import { timeoutsOf, type GatewayOptions } from '../schema.js'
 import type { GatewayState } from '../state.js'
-import { readUpstreamTls } from '../listener/tls.js'
+import { readUpstreamTls } from '../tls.js'
 
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024
 
-/** Kept connections to each upstream, by its URL as the configuration spells it. */
+/** A connection pool for each upstream, keyed by its URL as the configuration spells it. */
 export function compileUpstreams(options: GatewayOptions): ReadonlyMap<string, Pool> {
   const timeouts = timeoutsOf(options)
   const secureContext = createSecureContext(readUpstreamTls(options.upstreamTls))
@@ -27,7 +27,8 @@ export function compileUpstreams(options: GatewayOptions): ReadonlyMap<string, P
     pools.set(
       url,
       new Pool(parseOrigin(url, key), {
-        // undici would check the certificate against the Host header, which with preserveHost is the client's to choose.
+        // undici would check the certificate against the Host header, which with preserveHost is
+        // the client's to choose.
         connect: (target, callback) => connector({ ...target, servername: undefined }, callback),
         headersTimeout: timeouts.response,
         // A body that stalls leaves the client's connection idle, and that has a time-out.
@@ -44,8 +45,9 @@ export function compileUpstreams(options: GatewayOptions): ReadonlyMap<string, P
 
 function parseOrigin(text: string, key: KeyPath): string {
   const url = URL.canParse(text) ? new URL(text) : undefined
-  if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
     throw new OptionError(key, 'expected a URL, such as http://127.0.0.1:3000')
+  }
   if (url.href !== `${url.origin}/`) {
     throw new OptionError(
       key,
@@ -61,7 +63,7 @@ export function upstreamFor(
   rule: Rule,
   { method, headers }: IncomingMessage
 ): Dispatcher | SwitchOnceError {
-  // We would take off the chunking and pass the rest on as if it were the content.
+  // The relay would remove the chunking, and pass on the other codings as if they were content.
   if ((headers['transfer-encoding']?.toLowerCase() ?? 'chunked') !== 'chunked') {
     return new SwitchOnceError(
       'NOT_SUPPORTED',

@@ -3,21 +3,22 @@ import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { endToEnd, type UpstreamHeaders } from './hop-by-hop.js'
 
-const ASKED = Symbol('asked to upgrade')
+const WANTS_UPGRADE = Symbol('wants upgrade')
 
 /**
- * Node hands over the raw socket of each request whose `upgrade` is set. This keeps it set for WebSockets alone, so
- * that any other offer is declined and served as usual: a tunnel of h2c would carry requests that we never see.
+ * Node hands over the raw socket of each request whose `upgrade` is set. This class keeps it set
+ * only for WebSockets, so that any other upgrade is declined and the request is served as usual.
+ * An h2c tunnel would carry requests that the gateway never sees.
  */
 export class GatewayRequest extends IncomingMessage {
-  declare [ASKED]: boolean | null
+  declare [WANTS_UPGRADE]: boolean | null
 
-  set upgrade(asked: boolean | null) {
-    this[ASKED] = asked
+  set upgrade(wanted: boolean | null) {
+    this[WANTS_UPGRADE] = wanted
   }
 
   get upgrade(): boolean {
-    if (this[ASKED] !== true) return false
+    if (this[WANTS_UPGRADE] !== true) return false
     const { upgrade, 'content-length': length = '0', 'transfer-encoding': coding } = this.headers
     const isHandshake =
       this.method === 'GET' &&
@@ -33,11 +34,14 @@ export function isWebSocket(request: IncomingMessage): boolean {
   return (request as Partial<GatewayRequest>).upgrade === true
 }
 
-/** Gives a handshake the response that Node does not, so that it is decided and audited as any request is. */
-export function serveHandshake(
+/**
+ * Node creates no response object for a handshake. This creates one and routes the request, so that
+ * it is decided and audited like any other.
+ */
+export function routeHandshake(
   request: IncomingMessage,
   head: Buffer,
-  serve: RequestListener
+  route: RequestListener
 ): void {
   const { socket } = request
   socket.on('error', () => {}).unshift(head)
@@ -45,15 +49,23 @@ export function serveHandshake(
   try {
     response.assignSocket(socket)
   } catch {
-    // It was sent behind a request that has not been answered yet.
-    return void socket.destroy()
+    // The handshake was pipelined behind a request that has not been answered yet.
+    socket.destroy()
+    return
   }
   response.shouldKeepAlive = false
   socket.on('drain', () => response.emit('drain'))
-  socket.on('timeout', () => response.emit('timeout') || socket.destroy())
-  socket.on('end', () => response.writableEnded || socket.destroy())
-  response.on('finish', () => response.statusCode === 101 || socket.destroySoon())
-  serve(request, response)
+  socket.on('timeout', () => {
+    const isHandled = response.emit('timeout')
+    if (!isHandled) socket.destroy()
+  })
+  socket.on('end', () => {
+    if (!response.writableEnded) socket.destroy()
+  })
+  response.on('finish', () => {
+    if (response.statusCode !== 101) socket.destroySoon()
+  })
+  route(request, response)
 }
 
 /** Ends the response with the 101, and then joins the two connections until either closes. */
@@ -67,7 +79,8 @@ export function tunnel(
   upstream.on('error', () => {})
   if (client.destroyed || String(headers.upgrade).toLowerCase() !== 'websocket') {
     upstream.destroy()
-    return void client.destroy()
+    client.destroy()
+    return
   }
   response
     .writeHead(101, { ...endToEnd(headers), connection: 'Upgrade', upgrade: 'websocket' })

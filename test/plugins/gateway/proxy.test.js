@@ -93,8 +93,9 @@ t.test('nothing under our own prefix is passed on, nor anything that is not a pa
     '/_switch-once;a/users': 400,
     'http://gateway.test/orders': 400
   }
-  for (const [path, status] of Object.entries(expected))
+  for (const [path, status] of Object.entries(expected)) {
     t.equal((await send(url, path, { headers })).status, status, path)
+  }
   t.equal((await send(url, '/_switch-once/health', { method: 'POST', headers })).status, 404)
   t.equal(await (await rawClient(t, url, head('CONNECT gateway.test:80', headers))).closed, '')
   t.match(

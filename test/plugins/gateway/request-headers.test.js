@@ -48,9 +48,12 @@ t.test(
   async (t) => {
     const { url, upstream, seen } = await startProxy(t)
     const removed = forged(
-      'X-Auth-User X_Auth_Roles x.auth.actor X-AUTH-Email X_Switch_User_Once X-Switch-User-Reason X-Switched-User X-Original-URL ' +
-        'X_Original_URL X-Rewrite-URL X-Original-URI X-Forwarded-Uri Forwarded X-Forwarded-For X_Forwarded_For X-Forwarded-Host X-Forwarded-Proto ' +
-        'X-Forwarded-Prefix X-Real-IP X-Request-Id Client-Cert X-Forwarded-Client-Cert Proxy Proxy-Authorization Keep-Alive TE Transfer_Encoding X-Hop'
+      'X-Auth-User X_Auth_Roles x.auth.actor X-AUTH-Email X_Switch_User_Once ' +
+        'X-Switch-User-Reason X-Switched-User X-Original-URL X_Original_URL X-Rewrite-URL ' +
+        'X-Original-URI X-Forwarded-Uri Forwarded X-Forwarded-For X_Forwarded_For ' +
+        'X-Forwarded-Host X-Forwarded-Proto X-Forwarded-Prefix X-Real-IP X-Request-Id ' +
+        'Client-Cert X-Forwarded-Client-Cert Proxy Proxy-Authorization Keep-Alive TE ' +
+        'Transfer_Encoding X-Hop'
     )
     await send(url, '/', {
       headers: {

@@ -38,8 +38,9 @@ t.test('nothing is sent twice, and half an answer never passes for a whole one',
     ['/busy', 503],
     ['/reset', 502],
     ['/garbage', 502]
-  ])
+  ]) {
     t.equal((await send(url, path, { headers })).status, status)
+  }
   await t.rejects(send(url, '/half', { headers }), { code: 'ECONNRESET' })
   t.same(
     seen.map(({ url }) => url),

@@ -4,23 +4,26 @@ import { AUTH_PATH } from '../../src/gateway/forward-auth.js'
 import { identityHeaders, type IdentityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { Relay } from '../../src/gateway/proxy/relay.js'
 import { upstreamFor } from '../../src/gateway/proxy/upstreams.js'
-import { ENDPOINTS } from '../../src/routes/rules.js'
-import type { Rule } from '../../src/routes/rules.js'
+import { ENDPOINTS, type Rule } from '../../src/routes/rules.js'
 import { isGone } from '../switch/ending.js'
 import { factsOf, OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
-import { subjectOf, type GatewayScope } from './subject.js'
+import type { GatewayScope } from './gateway-scope.js'
+import { subjectOf } from './subject.js'
 import { inFlightOf } from './in-flight.js'
 
 const OWN_PATH = new RegExp(`^${ENDPOINTS}(?:[/?]|$)`)
 
-/** What Fastify's router is shown in place of the URL. It would refuse some paths that are not ours, and decode others. */
+/**
+ * The URL that Fastify's router is given. The router would refuse some of the upstream's paths and
+ * decode others, so it sees all of them as `/`.
+ */
 export function routedUrl(url: string): string {
   if (!OWN_PATH.test(url)) return '/'
   return url.startsWith(`${AUTH_PATH}/`) ? `${AUTH_PATH}/` : url
 }
 
-/** Every request that is not for one of our own endpoints. */
-export async function proxy(
+/** Relays every request that is not for one of the gateway's own endpoints. */
+export async function proxyRoute(
   app: FastifyInstance,
   { scope }: { scope: GatewayScope }
 ): Promise<void> {
@@ -29,20 +32,30 @@ export async function proxy(
 
   function forward(request: FastifyRequest, reply: FastifyReply): void {
     const identity = identityHeaders(inFlightOf(request).state, request.switchOnce)
-    if (!(identity instanceof Promise)) return relay(request, reply, identity)
+    if (!(identity instanceof Promise)) return sendUpstream(request, reply, identity)
     identity
-      .then((headers) => relay(request, reply, headers))
+      .then((headers) => sendUpstream(request, reply, headers))
       .catch((error: unknown) => reply.send(error))
   }
 
-  function relay(request: FastifyRequest, reply: FastifyReply, identity: IdentityHeaders): void {
+  function sendUpstream(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    identity: IdentityHeaders
+  ): void {
     if (isGone(request, reply)) return
     const inFlight = inFlightOf(request)
     const facts = factsOf(request)
-    const upstream = upstreamFor(inFlight.state, (facts.route as readonly Rule[])[0]!, request.raw)
-    if (upstream instanceof SwitchOnceError) return void reply.send(upstream)
-    new Relay(request.raw, reply.raw, {
-      onAnswer() {
+    // An allowed request has a rule for each of its methods. The first rule names the upstream.
+    const [rule] = facts.route as readonly [Rule, ...Rule[]]
+    const upstream = upstreamFor(inFlight.state, rule, request.raw)
+    if (upstream instanceof SwitchOnceError) {
+      void reply.send(upstream)
+      return
+    }
+    const headers = inFlight.state.headerRules.forUpstream(request.raw, facts, identity)
+    const relay = new Relay(request.raw, reply.raw, {
+      onResponse() {
         reply.hijack()
         inFlight.settle(reply.raw)
       },
@@ -50,9 +63,11 @@ export async function proxy(
         if (reply.raw.headersSent) scope.logFailure(error, request.id)
         else void reply.send(error)
       }
-    }).send(upstream, inFlight.state.headerRules.forUpstream(request.raw, facts, identity))
+    })
+    relay.send(upstream, { method: request.method, path: request.url, headers })
   }
 
-  // As the route's last `onRequest` hook, it runs after the decision, and before Fastify looks at the body or its type.
+  // As the route's last `onRequest` hook, it runs after the decision, and before Fastify looks at
+  // the body or its type.
   app.all('/', { config: { [OWN_ROUTE]: { subject } }, onRequest: forward }, forward)
 }

@@ -9,11 +9,15 @@ import {
 import { identityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import { OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
-import { subjectOf, type GatewayScope } from './subject.js'
+import type { GatewayScope } from './gateway-scope.js'
+import { subjectOf } from './subject.js'
 import { inFlightOf } from './in-flight.js'
 
-/** `/auth`: the usual decision, on a request that a front proxy describes and then relays itself. */
-export async function forwardAuth(
+/**
+ * The forward-auth endpoint. It makes the usual decision, on a request that a front proxy describes
+ * and then relays itself.
+ */
+export async function authRoute(
   app: FastifyInstance,
   { scope }: { scope: GatewayScope }
 ): Promise<void> {
@@ -44,11 +48,13 @@ export async function forwardAuth(
   }
 
   app.addHook('onError', (_request, reply, error, done) => {
-    if (error instanceof SwitchOnceError)
+    if (error instanceof SwitchOnceError) {
       void reply.headers(refusalHeaders(scope.state.options.forwardAuth?.flavour, error))
+    }
     done()
   })
-  // Answered ahead of body parsing: the question may have the client's Content-Type, but not their body.
+  // The route answers in `onRequest`, before body parsing, because the subrequest may have the
+  // client's Content-Type without the client's body.
   const route = { config: { [OWN_ROUTE]: { subject } }, onRequest: allow, handler: allow }
   app.all(AUTH_PATH, route)
   app.all(`${AUTH_PATH}/*`, route)

@@ -1,20 +1,22 @@
 import type { FastifyInstance } from 'fastify'
 import { readinessOf } from '../../src/gateway/readiness.js'
 import { OWN_ROUTE } from '../switch/scope.js'
-import type { GatewayScope } from './subject.js'
+import type { GatewayScope } from './gateway-scope.js'
 
-const open = { config: { switchOnce: { public: true }, [OWN_ROUTE]: { ignoresCookie: true } } }
+const PUBLIC_ROUTE = {
+  config: { switchOnce: { public: true }, [OWN_ROUTE]: { ignoresCookie: true } }
+}
 
-/** What machines ask for, with no credential. */
-export async function probes(
+/** The health, readiness and public key endpoints, which need no credential. */
+export async function probeRoutes(
   app: FastifyInstance,
   { scope }: { scope: GatewayScope }
 ): Promise<void> {
-  app.get('/health', open, async (_request, reply) =>
+  app.get('/health', PUBLIC_ROUTE, async (_request, reply) =>
     reply.header('cache-control', 'no-store').send({ status: 'ok' })
   )
 
-  app.get('/ready', open, async (_request, reply) => {
+  app.get('/ready', PUBLIC_ROUTE, async (_request, reply) => {
     const readiness = await readinessOf(scope.engine)
     return reply
       .code(readiness.ready ? 200 : 503)
@@ -22,7 +24,7 @@ export async function probes(
       .send(readiness)
   })
 
-  app.get('/jwks.json', open, async (_request, reply) =>
+  app.get('/jwks.json', PUBLIC_ROUTE, async (_request, reply) =>
     reply.header('cache-control', 'max-age=60').send(scope.state.assertions?.jwks ?? { keys: [] })
   )
 }

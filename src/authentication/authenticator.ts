@@ -3,17 +3,17 @@ import type { RequestHeaders } from '../identity/headers.js'
 import type { AuthMethod } from '../identity/identity.js'
 import type { MaybePromise } from '../support/steps.js'
 
-/** What a good credential says. It is frozen, since one may serve many requests. */
+/** What a verified credential says. It is frozen, since one may serve many requests. */
 export interface Credential {
   readonly method: AuthMethod
   readonly username: string
   readonly caseInsensitive: boolean
-  /** Roles that the credential confers. Where set, its holder need not be in the directory. */
+  /** Roles that the credential confers. Where set, the user need not be in the directory. */
   readonly roles?: readonly string[] | undefined
   /** A token's `act.sub`: somebody is already acting as `username`. */
   readonly actor?: string | undefined
   readonly acr?: string | undefined
-  /** When the holder last logged in, in seconds since the epoch. */
+  /** When the user last logged in, in seconds since the epoch. */
   readonly authTime?: number | undefined
 }
 
@@ -29,7 +29,10 @@ export interface Presented {
   readonly native: unknown
 }
 
-/** Accepts (a credential), says "not mine" (undefined) or rejects (throws). Only "not mine" falls through. */
+/**
+ * Returns a credential to accept the request, and throws to reject it. Returns undefined where the
+ * request has no credential of its kind, and only then is the next authenticator asked.
+ */
 export type Authenticator = (
   request: Presented,
   now: number

@@ -13,7 +13,7 @@ export interface Authentication {
   readonly authenticate: Authenticator
   /** `WWW-Authenticate` for a 401 that has none of its own. */
   readonly challenge: string
-  /** Rejects while an issuer's keys cannot be had. */
+  /** Rejects while an issuer's keys cannot be fetched. */
   ready(): Promise<void>
 }
 
@@ -23,10 +23,12 @@ export async function compileAuthentication(
   context: Context
 ): Promise<Authentication> {
   const { jwt, jwtCookie, custom, certificate } = options
-  if ((jwt ?? custom ?? certificate) === undefined)
+  if ((jwt ?? custom ?? certificate) === undefined) {
     throw new OptionError(['authenticate'], 'needs jwt, certificate or custom')
-  if (jwtCookie !== undefined && jwt === undefined)
+  }
+  if (jwtCookie !== undefined && jwt === undefined) {
     throw new OptionError(['authenticate', 'jwtCookie'], 'needs jwt')
+  }
   const issuers = await compileIssuers(jwt ?? [], createVerifier, context)
   const readToken = tokenReader(issuers, context)
 
@@ -36,17 +38,19 @@ export async function compileAuthentication(
   if (custom !== undefined) chain.push(customAuthenticator(custom))
   chain.push(refuseUnclaimedAuthorization)
   if (jwtCookie !== undefined) chain.push(cookieAuthenticator(jwtCookie, readToken))
-  if (certificate !== undefined) chain.push(certificateAuthenticator(certificate, context))
+  if (certificate !== undefined) chain.push(await certificateAuthenticator(certificate, context))
 
   function askFrom(
     index: number,
     request: Presented,
     now: number
   ): MaybePromise<Credential | undefined> {
-    if (index === chain.length) return undefined
-    const answer = chain[index]!(request, now)
-    if (answer instanceof Promise)
+    const authenticator = chain[index]
+    if (authenticator === undefined) return undefined
+    const answer = authenticator(request, now)
+    if (answer instanceof Promise) {
       return answer.then((credential) => credential ?? askFrom(index + 1, request, now))
+    }
     return answer ?? askFrom(index + 1, request, now)
   }
 
@@ -62,18 +66,27 @@ export async function compileAuthentication(
 /** Node keeps the first of two, and a proxy in front of us may have judged the other. */
 function refuseRepeatedAuthorization({ rawHeaders }: Presented): undefined {
   let count = 0
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index]!
-    if (name.length === 'authorization'.length && name.toLowerCase() === 'authorization') count++
+  // Names and values alternate.
+  let isName = true
+  for (const text of rawHeaders) {
+    if (
+      isName &&
+      text.length === 'authorization'.length &&
+      text.toLowerCase() === 'authorization'
+    ) {
+      count++
+    }
+    isName = !isName
   }
   if (count > 1) throw rejected('The Authorization header was sent twice. Send one.')
 }
 
-/** A mistyped `Bearer` must not quietly run the request as the holder of the certificate. */
+/** A mistyped `Bearer` must not quietly run the request as the certificate's subject. */
 function refuseUnclaimedAuthorization({ headers }: Presented): undefined {
   if (headers.authorization !== undefined) {
     throw rejected(
-      'The Authorization header is of a kind that this service does not accept. A token goes after "Bearer ".'
+      'The Authorization header is of a kind that this service does not accept. ' +
+        'A token goes after "Bearer ".'
     )
   }
 }

@@ -2,11 +2,12 @@ import { isUsableName } from '../identity/names.js'
 import { createUser, withRoles, type User } from '../identity/user.js'
 import { rejected, type Credential } from './authenticator.js'
 
-/** The user whom a credential stands for, given the directory's entry for its name in any letter case. */
+/** The user whom a credential names. `entry` is the directory's for that name, in any case. */
 export function principalOf(credential: Credential, entry: User | undefined): User {
   const { username, roles } = credential
-  if (entry === undefined && roles !== undefined && isUsableName(username))
+  if (entry === undefined && roles !== undefined && isUsableName(username)) {
     return createUser({ username, roles })
+  }
   // An issuer may know both Root and root, and the directory's root is only one of them.
   if (entry === undefined || (entry.username !== username && !credential.caseInsensitive)) {
     throw rejected(
@@ -16,7 +17,7 @@ export function principalOf(credential: Credential, entry: User | undefined): Us
   return roles === undefined ? entry : withRoles(entry, roles)
 }
 
-/** Whoever issued a token with `act` has vouched for the actor, who therefore need not be in the directory. */
+/** The issuer of a token with `act` vouches for the actor, who need not be in the directory. */
 export function actorOf(credential: Credential, actor: string, entry: User | undefined): User {
   return principalOf({ ...credential, username: actor, roles: [] }, entry)
 }

@@ -5,28 +5,34 @@ import { inDays, issue, revoke } from './signing.js'
 
 type Subject = Readonly<Record<string, readonly string[]>>
 
-/** In PEM, under the names that Node's TLS options use. */
+/** A certificate and its key, under the names that Node's TLS options use. */
 export interface TestCertificate {
+  /** The certificate, in PEM. */
   readonly cert: string
+  /** The private key, in PEM. */
   readonly key: string
 }
 
 interface TestCertificateOptions {
-  /** Replaces the subject, which is otherwise the name as its CN. For example `{ CN: ['a', 'b'] }`. */
+  /** The subject, such as `{ CN: ['a', 'b'] }`. Default: the username as its CN. */
   readonly subject?: Subject
+  /** Email addresses for the alternative names. Default: none. */
   readonly emails?: readonly string[]
+  /** URIs for the alternative names. Default: none. */
   readonly uris?: readonly string[]
-  /** Default: in 30 days. */
+  /** When the certificate expires. Default: in 30 days. */
   readonly notAfter?: Date
 }
 
+/** What `createTestAuthority` returns. */
 export interface TestAuthority {
   /** The CA's certificate, in PEM. */
   readonly ca: string
-  /** Default hosts: localhost, 127.0.0.1 and ::1. */
+  /** Issues a server certificate. Default hosts: localhost, 127.0.0.1 and ::1. */
   server(this: void, hosts?: readonly string[]): Promise<TestCertificate>
+  /** Issues a client certificate. */
   client(this: void, username: string, options?: TestCertificateOptions): Promise<TestCertificate>
-  /** A revocation list in PEM. */
+  /** Signs a revocation list that names these certificates, and returns it in PEM. */
   crl(this: void, revoked: readonly TestCertificate[]): Promise<string>
 }
 
@@ -35,7 +41,8 @@ export interface TestAuthority {
  *
  * @example
  * const authority = await createTestAuthority()
- * const https = { ...await authority.server(), ca: authority.ca, requestCert: true, rejectUnauthorized: false }
+ * const server = await authority.server()
+ * const https = { ...server, ca: authority.ca, requestCert: true, rejectUnauthorized: false }
  * const { cert, key } = await authority.client('root')
  */
 export async function createTestAuthority(): Promise<TestAuthority> {
@@ -54,11 +61,11 @@ export async function createTestAuthority(): Promise<TestAuthority> {
     names: x509.JsonGeneralName[],
     notAfter?: Date
   ): Promise<TestCertificate> {
-    const extensions = [
+    const extensions: x509.Extension[] = [
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-      new x509.ExtendedKeyUsageExtension([usage]),
-      ...(names.length === 0 ? [] : [new x509.SubjectAlternativeNameExtension(names)])
+      new x509.ExtendedKeyUsageExtension([usage])
     ]
+    if (names.length > 0) extensions.push(new x509.SubjectAlternativeNameExtension(names))
     const { cert, key } = await issue({ subject, extensions, issuer: root, notAfter })
     return { cert, key }
   }

@@ -1,18 +1,27 @@
-import { generateKeyPairSync, randomUUID } from 'node:crypto'
+import { generateKeyPairSync, randomUUID, type KeyPairKeyObjectResult } from 'node:crypto'
 import { SignJWT } from 'jose'
 
+type TestAlgorithm = 'ES256' | 'RS256' | 'EdDSA'
+
 interface TestIssuerOptions {
+  /** The tokens' `iss`. Default: `https://issuer.test`. */
   readonly issuer?: string
+  /** The tokens' `aud`. Default: `test-api`. */
   readonly audience?: string
-  readonly algorithm?: 'ES256' | 'RS256' | 'EdDSA'
+  /** The signature algorithm. Default: `ES256`. */
+  readonly algorithm?: TestAlgorithm
 }
 
+/** What `createTestIssuer` returns. */
 export interface TestIssuer {
   /** An entry for `authenticate.jwt` that trusts this issuer. */
   readonly jwt: { readonly issuer: string; readonly audience: string; readonly publicKey: string }
   /** The public key as a key set, to serve at a `jwksUri`. */
   readonly jwks: { readonly keys: readonly object[] }
-  /** A token that lasts an hour. `claims` adds or replaces claims, and removes those that it sets to undefined. */
+  /**
+   * Signs a token that lasts an hour. `claims` adds or replaces claims, and removes those that it
+   * sets to undefined.
+   */
   token(this: void, username: string, claims?: Readonly<Record<string, unknown>>): Promise<string>
 }
 
@@ -30,12 +39,7 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     audience = 'test-api',
     algorithm: alg = 'ES256'
   } = options
-  const { publicKey, privateKey } =
-    alg === 'RS256'
-      ? generateKeyPairSync('rsa', { modulusLength: 2048 })
-      : alg === 'EdDSA'
-        ? generateKeyPairSync('ed25519')
-        : generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  const { publicKey, privateKey } = generateKeys(alg)
   const kid = randomUUID()
   return {
     jwt: {
@@ -58,4 +62,10 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
         .sign(privateKey)
     }
   }
+}
+
+function generateKeys(algorithm: TestAlgorithm): KeyPairKeyObjectResult {
+  if (algorithm === 'RS256') return generateKeyPairSync('rsa', { modulusLength: 2048 })
+  if (algorithm === 'EdDSA') return generateKeyPairSync('ed25519')
+  return generateKeyPairSync('ec', { namedCurve: 'P-256' })
 }

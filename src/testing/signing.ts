@@ -2,6 +2,8 @@ import { KeyObject, randomBytes, webcrypto } from 'node:crypto'
 import * as x509 from '@peculiar/x509'
 
 const DAY_MS = 86_400_000
+// The library has no short name for this attribute.
+const UID = '0.9.2342.19200300.100.1.1'
 
 export const inDays = (days: number): Date => new Date(Date.now() + days * DAY_MS)
 
@@ -13,7 +15,7 @@ interface Issued {
   readonly keys: webcrypto.CryptoKeyPair
 }
 
-interface Order {
+interface IssueOptions {
   readonly subject: Readonly<Record<string, readonly string[]>>
   readonly extensions: readonly x509.Extension[]
   /** Without one, the certificate signs itself. */
@@ -24,35 +26,17 @@ interface Order {
   readonly hash?: string
 }
 
-export async function issue({
-  subject,
-  extensions,
-  issuer,
-  notAfter = inDays(30),
-  hash = 'SHA-256',
-  ...order
-}: Order): Promise<Issued> {
-  const keys =
-    order.keys ??
-    (await webcrypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, true, [
-      'sign',
-      'verify'
-    ]))
-  // As objects, the values are taken as they are. As strings, quotes and backslashes would be read as escapes.
-  const name = new x509.Name(
-    Object.entries(subject).flatMap(([type, values]) =>
-      values.map((utf8String) => ({
-        [type === 'UID' ? '0.9.2342.19200300.100.1.1' : type]: [{ utf8String }]
-      }))
-    )
-  )
+export async function issue(options: IssueOptions): Promise<Issued> {
+  const { subject, extensions, issuer, notAfter = inDays(30), hash = 'SHA-256' } = options
+  const keys = options.keys ?? (await generateKeys())
+  const name = distinguishedName(subject)
   const signer = issuer ?? { name, keys }
   const certificate = await x509.X509CertificateGenerator.create({
     ...signedBy(signer, hash),
     subject: name,
     publicKey: keys.publicKey,
     serialNumber: `01${randomBytes(12).toString('hex')}`,
-    notBefore: order.notBefore ?? new Date(Math.min(Date.now(), notAfter.getTime()) - DAY_MS),
+    notBefore: options.notBefore ?? new Date(Math.min(Date.now(), notAfter.getTime()) - DAY_MS),
     notAfter,
     extensions: [
       ...extensions,
@@ -67,7 +51,7 @@ export async function issue({
 export async function revoke(
   issuer: Issued,
   revoked: readonly { readonly cert: string }[],
-  more: Partial<Pick<x509.X509CrlCreateParams, 'nextUpdate' | 'extensions'>> = {}
+  overrides: Partial<Pick<x509.X509CrlCreateParams, 'nextUpdate' | 'extensions'>> = {}
 ): Promise<string> {
   const entries = revoked.map(({ cert }) => ({
     serialNumber: new x509.X509Certificate(cert).serialNumber,
@@ -79,10 +63,25 @@ export async function revoke(
     ...signedBy(issuer, 'SHA-256'),
     ...dates,
     entries,
-    ...more
+    ...overrides
   })
   // The library's own label, "CRL", is not one that OpenSSL reads.
   return `${x509.PemConverter.encode(list.rawData, 'X509 CRL')}\n`
+}
+
+function generateKeys(): Promise<webcrypto.CryptoKeyPair> {
+  const algorithm = { name: 'ECDSA', namedCurve: 'P-256' }
+  return webcrypto.subtle.generateKey(algorithm, true, ['sign', 'verify'])
+}
+
+function distinguishedName(subject: IssueOptions['subject']): x509.Name {
+  const attributes = Object.entries(subject).flatMap(([type, values]) => {
+    const id = type === 'UID' ? UID : type
+    // The library takes an object's value as it is. In a plain string, it would read quotes and
+    // backslashes as escapes.
+    return values.map((utf8String) => ({ [id]: [{ utf8String }] }))
+  })
+  return new x509.Name(attributes)
 }
 
 function signedBy(

@@ -42,8 +42,9 @@ t.test(
         expected,
         answer
       )
-      if (response.statusCode === 401)
+      if (response.statusCode === 401) {
         t.equal(response.headers['www-authenticate'], 'Basic realm="x"')
+      }
     }
     t.equal(
       (await app.inject({ url: '/me?answer=name', headers: await as('root') })).json().user,

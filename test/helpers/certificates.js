@@ -29,8 +29,8 @@ export const forwardedAs = {
  * The gateway's certificate authenticator, as a function of a request's headers, behind a proxy at
  * `PROXY`.
  */
-export function behindProxy(forwarded, naming) {
-  const authenticate = certificateAuthenticator(
+export async function behindProxy(forwarded, naming) {
+  const authenticate = await certificateAuthenticator(
     { ...naming, forwarded },
     { isTrustedProxy: (address) => address === PROXY }
   )

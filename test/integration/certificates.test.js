@@ -107,8 +107,9 @@ for (const [site, useHttp2] of [
     for (const [name, [certificate, message]] of Object.entries(bad)) {
       await t.test(`a certificate ${name}`, async (t) => {
         const { get } = await connection(t, certificate)
-        for (const headers of [{}, { 'x-switch-user-once': 'mary' }])
+        for (const headers of [{}, { 'x-switch-user-once': 'mary' }]) {
           t.match((await get('/me', headers)).json, { statusCode: 401, message })
+        }
       })
     }
 
@@ -153,7 +154,8 @@ t.test('a certificate from a renegotiation that was never finished names nobody'
   let isCut = false
   const wire = new Duplex({
     read() {},
-    // Of each flight, only the first TLS record: the certificate arrives, but not the proof of holding its key.
+    // Only the first TLS record of each flight is sent: the certificate arrives, but not the
+    // proof of holding its key.
     write: (bytes, _encoding, done) =>
       tcp.write(
         isCut && bytes.length > 0 ? bytes.subarray(0, 5 + bytes.readUInt16BE(3)) : bytes,

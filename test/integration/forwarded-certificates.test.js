@@ -59,11 +59,12 @@ for (const [flavour, format] of [
     )
     t.match((await call('/orders', revoked)).json, { statusCode: 401, message: /revoked/ })
     // Caddy reads only the first CA of a file, and refuses this one itself.
-    if (flavour === 'nginx')
+    if (flavour === 'nginx') {
       t.match((await call('/orders', await other.client('root'))).json, {
         statusCode: 401,
         message: /another CA/
       })
+    }
 
     const copied = forwardedAs[format]([root.cert])
     const plain = await start(t, { gateway: gateway.url, service })

@@ -8,7 +8,8 @@ import { execute, systemProgram } from '../helpers/processes.js'
 
 const { path, skip } = systemProgram('openssl')
 
-// Left to its defaults, OpenSSL writes version 1 lists, and before 3.2 version 1 certificates: both lack a field.
+// Left to its defaults, OpenSSL writes version 1 lists, and before 3.2 version 1 certificates.
+// Both lack the version field.
 t.test('a CA that is run with the openssl command', { skip }, async (t) => {
   const cwd = folderWith({
     'ca.cnf':
@@ -29,8 +30,11 @@ t.test('a CA that is run with the openssl command', { skip }, async (t) => {
     openssl(`x509 -req -in mary.csr -CA ca.pem -CAkey ca.key -sha256 -set_serial ${serial}`)
   // With its top bit set, a serial number gains a leading zero in DER.
   const [good, revoked] = [await sign('0x8000'), await sign('0x8001')]
+  // These differ from a listed number only in their sign, or in that zero.
+  const lookalikes = [await sign('-0x8001'), await sign('-0x7FFF')]
+  // The list is far beyond the 10,000 nodes that asn1js decodes by default.
   const serials = [
-    ...Array.from({ length: 5000 }, (_, index) => (0x1000 + index).toString(16)),
+    ...Array.from({ length: 50_000 }, (_, index) => (0x100000 + index).toString(16)),
     new X509Certificate(revoked).serialNumber
   ]
   writeFileSync(
@@ -52,5 +56,10 @@ t.test('a CA that is run with the openssl command', { skip }, async (t) => {
   const authenticate = await trusting('sha384')
   t.equal(authenticate(forwardedAs.nginx([good])).username, 'mary')
   t.throws(() => authenticate(forwardedAs.nginx([revoked])), /revoked/)
+  for (const certificate of lookalikes) {
+    t.equal(authenticate(forwardedAs.nginx([certificate])).username, 'mary')
+  }
+  const last = await sign(`0x${serials.at(-2)}`)
+  t.throws(() => authenticate(forwardedAs.nginx([last])), /revoked/)
   await t.rejects(trusting('sha1'), /crl: has a list that is not signed with SHA-2/)
 })

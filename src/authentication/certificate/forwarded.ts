@@ -1,21 +1,17 @@
 import type { X509Certificate } from 'node:crypto'
-import { Type, type Static } from '@sinclair/typebox'
 import { LRUCache } from 'lru-cache'
-import { MIB, readPem } from '../../config/text-file.js'
-import { OneOf, Pem, Section } from '../../config/types.js'
+import { MIB } from '../../config/text-file.js'
 import { headerValue, type RequestHeaders } from '../../identity/headers.js'
 import { rejected, type Credential } from '../authenticator.js'
-import {
-  MAX_CHAIN_LENGTH,
-  parseCertificate,
-  readAuthorities,
-  verifyChain
-} from './path-validation.js'
-import { credentialOf, untrusted, type Holder, type Naming } from './name.js'
-import { compileRevocation } from './revocation.js'
+import { parseCertificate } from './encoding.js'
 import { FORMATS, type Format } from './header-formats.js'
+import { credentialOf, untrusted, type NameOptions, type VerifiedCertificate } from './name.js'
+import type { ForwardedOptions } from './schema.js'
 
-/** Every header in which a front proxy describes a client certificate. An upstream might believe a client's own copy. */
+/**
+ * Every header in which a front proxy describes a client certificate. An upstream might believe a
+ * copy that the client has sent.
+ */
 export const FORWARDED_CERTIFICATE_HEADERS: readonly string[] = [
   'ssl-client-cert',
   'x-forwarded-client-cert',
@@ -32,56 +28,43 @@ export const FORWARDED_CERTIFICATE_HEADERS: readonly string[] = [
 ]
 
 const MAX_HEADER_BYTES = 16 * 1024
+const MAX_CHAIN_LENGTH = 6
 const CACHE_ENTRIES = 2000
 const CACHE_BYTES = 8 * MIB
 
-export const ForwardedSchema = Section({
-  format: OneOf(...(Object.keys(FORMATS) as (keyof typeof FORMATS)[])),
-  ca: Pem,
-  crl: Type.Optional(Pem),
-  header: Type.Optional(
-    Type.String({
-      pattern: '^[A-Za-z0-9-]+$',
-      expected: "a header's name, of letters, digits and hyphens"
-    })
-  )
-})
-
-const KEY = ['authenticate', 'certificate', 'forwarded']
-
 interface ForwardedCertificates {
   isIn(headers: RequestHeaders): boolean
-  /** Only for a request that `isIn` is true of, from a trusted proxy: a certificate is public, and proves nothing by itself. */
+  /**
+   * Call this only where `isIn` is true and the request is from a trusted proxy. A certificate is
+   * public, and proves nothing by itself.
+   */
   read(headers: RequestHeaders, now: number): Credential
 }
 
-export function compileForwarded(
-  options: Static<typeof ForwardedSchema>,
-  naming: Naming
-): ForwardedCertificates {
+export async function compileForwarded(
+  options: ForwardedOptions,
+  naming: NameOptions
+): Promise<ForwardedCertificates> {
+  // The import is dynamic so that only those who use this option load the X.509 library.
+  const { compilePathValidation } = await import('./path-validation.js')
+  const verifyChain = compilePathValidation(options, MAX_CHAIN_LENGTH)
   const format: Format = FORMATS[options.format]
   const header = options.header?.toLowerCase() ?? format.header
-  const trust = {
-    authorities: readAuthorities(readPem(options.ca, [...KEY, 'ca']), [...KEY, 'ca']),
-    checkRevocation:
-      options.crl === undefined
-        ? undefined
-        : compileRevocation(readPem(options.crl, [...KEY, 'crl']), [...KEY, 'crl'])
-  }
-  const cache = new LRUCache<string, Holder>({
+  const cache = new LRUCache<string, VerifiedCertificate>({
     max: CACHE_ENTRIES,
     maxSize: CACHE_BYTES,
-    sizeCalculation: (_holder, value) => value.length
+    sizeCalculation: (_verified, value) => value.length
   })
 
-  function verify(value: string, now: number): Holder {
+  function verify(value: string, now: number): VerifiedCertificate {
     const [leaf, ...intermediates] = certificatesIn(value, format)
     if (leaf === undefined) {
       throw rejected(
-        `The ${header} header does not hold one client's certificate in the ${options.format} format. Tell the service's operator.`
+        `The ${header} header does not hold one client's certificate in the ` +
+          `${options.format} format. Tell the service's operator.`
       )
     }
-    const expiresAt = verifyChain(leaf, intermediates, trust, now)
+    const expiresAt = verifyChain(leaf, intermediates, now)
     return { credential: credentialOf(leaf.toLegacyObject(), naming), expiresAt }
   }
 
@@ -89,28 +72,33 @@ export function compileForwarded(
     // Some proxies send the header empty for a client that has no certificate.
     isIn: (headers) => (headers[header] ?? '') !== '',
     read(headers, now) {
+      let value = headerValue(headers, header) ?? ''
       const chain = format.chainHeader && headerValue(headers, format.chainHeader)
-      const value = headerValue(headers, header)! + (chain ? `\n${chain}` : '')
-      let holder = cache.get(value)
-      if (holder === undefined || now > holder.expiresAt)
-        cache.set(value, (holder = verify(value, now)))
-      return holder.credential
+      if (chain) value += `\n${chain}`
+      let verified = cache.get(value)
+      if (verified === undefined || now > verified.expiresAt) {
+        verified = verify(value, now)
+        cache.set(value, verified)
+      }
+      return verified.credential
     }
   }
 }
 
-/** None, unless all can be read. */
+/** Returns no certificates unless all of them can be read. */
 function certificatesIn(value: string, format: Format): X509Certificate[] {
-  if (value.length > MAX_HEADER_BYTES)
+  if (value.length > MAX_HEADER_BYTES) {
     throw untrusted(`it is over ${MAX_HEADER_BYTES} bytes, with its chain`)
+  }
   let blocks: Buffer[]
   try {
     blocks = format.read(value)
   } catch {
     return []
   }
-  if (blocks.length > MAX_CHAIN_LENGTH)
+  if (blocks.length > MAX_CHAIN_LENGTH) {
     throw untrusted(`its chain is over ${MAX_CHAIN_LENGTH} certificates long`)
+  }
   const certificates = blocks.map(parseCertificate)
   return certificates.every((certificate) => certificate !== undefined) ? certificates : []
 }

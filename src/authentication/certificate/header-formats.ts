@@ -1,10 +1,13 @@
-import { pemBlocks } from './der.js'
+import { pemBlocks } from './encoding.js'
 
 export interface Format {
   readonly header: string
-  /** Holds the intermediates, where they have a header of their own. Its value is given to `read` as a second line. */
+  /** The intermediates' own header, if any. Its value is given to `read` as a second line. */
   readonly chainHeader?: string
-  /** The certificates in DER, the client's first. Throws, or finds none, where the value is not of this format. */
+  /**
+   * Returns the certificates in DER, the client's first. Throws, or finds none, where the value is
+   * not of this format.
+   */
   readonly read: (value: string) => Buffer[]
 }
 
@@ -18,7 +21,8 @@ export const FORMATS = {
 } as const satisfies Record<string, Format>
 
 /*
- * Node joins a repeated header with ", ". One of the two may be the client's own work, so no format lets that pass.
+ * Node joins a repeated header with ", ". The client may have written one of the two values, so
+ * every format refuses that.
  */
 
 function fromEscapedPem(value: string): Buffer[] {
@@ -26,16 +30,18 @@ function fromEscapedPem(value: string): Buffer[] {
   return pemBlocks(decodeURIComponent(value), 'CERTIFICATE')
 }
 
-/** Older versions percent-encode it. */
+/** Older versions of Traefik percent-encode the value. */
 function fromTraefik(value: string): Buffer[] {
   return decodeURIComponent(value).split(',').map(fromBase64)
 }
 
 function fromRfc9440(value: string): Buffer[] {
-  const [leaf, chain] = value.split('\n')
-  return [leaf!, ...(chain?.split(',') ?? [])].map((item) =>
-    fromBase64(/^:(.*):$/.exec(item.trim())?.[1] ?? '')
-  )
+  const [leaf = '', chain] = value.split('\n')
+  const items = chain === undefined ? [leaf] : [leaf, ...chain.split(',')]
+  return items.map((item) => {
+    const betweenColons = /^:(.*):$/.exec(item.trim())?.[1]
+    return fromBase64(betweenColons ?? '')
+  })
 }
 
 function fromBase64(text: string): Buffer {
@@ -43,17 +49,21 @@ function fromBase64(text: string): Buffer {
   return Buffer.from(text, 'base64')
 }
 
-// Leaves no room for a comma outside quotes. That starts another hop's element, and the first may be the client's own work.
+// This matches no comma outside quotes. Such a comma starts another hop's element, and the client
+// may have written the first one.
 const ENVOY_FIELD = /(\w+)=(?:"((?:[^"\\]|\\.)*)"|([^",;]*))(?:;|$)/gy
 
 function fromEnvoy(value: string): Buffer[] {
   const fields = [...value.matchAll(ENVOY_FIELD)]
   if (fields.map(([text]) => text).join('') !== value) throw new SyntaxError('not one element')
-  const lists = fields
-    .filter(([, key]) => /^(cert|chain)$/i.test(key!))
-    .map(([, , quoted, bare]) => fromEscapedPem(quoted ?? bare!))
-  // Chain starts with Cert. Anything else was spliced in, through a name in the client's own certificate, say.
-  if (new Set(lists.map(([leaf]) => leaf?.toString('base64'))).size > 1)
-    throw new SyntaxError('several clients')
-  return lists.sort((a, b) => b.length - a.length)[0] ?? []
+  const chains: Buffer[][] = []
+  for (const [, key = '', quoted, bare = ''] of fields) {
+    if (/^(cert|chain)$/i.test(key)) chains.push(fromEscapedPem(quoted ?? bare))
+  }
+  // The Chain field starts with the certificate of the Cert field. Any other was injected, for
+  // example through a name in the client's own certificate.
+  const leaves = new Set(chains.map(([leaf]) => leaf?.toString('base64')))
+  if (leaves.size > 1) throw new SyntaxError('several clients')
+  const [longest = []] = chains.sort((a, b) => b.length - a.length)
+  return longest
 }

@@ -1,24 +1,22 @@
 import type { PeerCertificate } from 'node:tls'
 import type { SwitchOnceError } from '../../support/errors.js'
 import { rejected, type Credential } from '../authenticator.js'
+import type { CertificateOptions } from './schema.js'
 
-type Names = Pick<PeerCertificate, 'subject' | 'subjectaltname'>
-type NameField = 'CN' | 'UID' | 'email' | 'uri'
+type CertificateNames = Pick<PeerCertificate, 'subject' | 'subjectaltname'>
+type NameField = NonNullable<CertificateOptions['username']>
 
-export interface Naming {
-  readonly username?: NameField
-  readonly caseInsensitive?: boolean
-}
+export type NameOptions = Pick<CertificateOptions, 'username' | 'caseInsensitive'>
 
-/** A good certificate's holder, and when it stops being good. */
-export interface Holder {
+/** The credential that a verified certificate gives, and when that expires. */
+export interface VerifiedCertificate {
   readonly credential: Credential
   readonly expiresAt: number
 }
 
 export function credentialOf(
-  certificate: Names,
-  { username = 'CN', caseInsensitive = false }: Naming
+  certificate: CertificateNames,
+  { username = 'CN', caseInsensitive = false }: NameOptions
 ): Credential {
   return Object.freeze({
     method: 'certificate',
@@ -34,19 +32,8 @@ export function untrusted(reason: string): SwitchOnceError {
 }
 
 /** The certificate's one name of this kind. With several, picking one would be a guess. */
-function certificateName(certificate: Names, field: NameField): string {
-  const subject = (certificate.subject ?? {}) as unknown as Record<
-    string,
-    string | string[] | undefined
-  >
-  const inSubject = (key: string): string[] => [subject[key] ?? []].flat()
-  const names = new Set(
-    field === 'uri'
-      ? alternativeNames(certificate.subjectaltname, 'URI:')
-      : field === 'email'
-        ? [...alternativeNames(certificate.subjectaltname, 'email:'), ...inSubject('emailAddress')]
-        : inSubject(field)
-  )
+function certificateName(certificate: CertificateNames, field: NameField): string {
+  const names = new Set(namesOfKind(certificate, field))
   const [name] = names
   if (name !== undefined && names.size === 1) return name
   throw rejected(
@@ -54,7 +41,30 @@ function certificateName(certificate: Names, field: NameField): string {
   )
 }
 
-/** Node joins the entries with ", ". It writes an awkward value as a JSON string, in which commas are escaped. */
+function namesOfKind(certificate: CertificateNames, field: NameField): string[] {
+  switch (field) {
+    case 'uri':
+      return alternativeNames(certificate.subjectaltname, 'URI:')
+    case 'email':
+      return [
+        ...alternativeNames(certificate.subjectaltname, 'email:'),
+        ...subjectValues(certificate, 'emailAddress')
+      ]
+    default:
+      return subjectValues(certificate, field)
+  }
+}
+
+/** Node gives a repeated attribute as an array, and may leave out an empty subject. */
+function subjectValues({ subject }: CertificateNames, attribute: string): string[] {
+  const attributes: Partial<Record<string, string | string[]>> = { ...subject }
+  return [attributes[attribute] ?? []].flat()
+}
+
+/**
+ * Node joins the entries with ", ". It writes a value that has special characters as a JSON
+ * string, in which commas are escaped.
+ */
 function alternativeNames(list: string | undefined, kind: string): string[] {
   return (list?.split(', ') ?? [])
     .filter((entry) => entry.startsWith(kind))

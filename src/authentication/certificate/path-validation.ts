@@ -1,125 +1,145 @@
-import { X509Certificate } from 'node:crypto'
+import type { X509Certificate } from 'node:crypto'
+import {
+  id_ce_basicConstraints,
+  id_ce_certificatePolicies,
+  id_ce_extKeyUsage,
+  id_ce_keyUsage,
+  id_ce_nameConstraints,
+  id_ce_subjectAltName,
+  id_kp_clientAuth,
+  type Extension
+} from '@peculiar/asn1-x509'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
-import { extensionsOf, membersOf, pemBlocks, readSigned, TAG } from './der.js'
+import { readPem } from '../../config/text-file.js'
+import { parseCertificate, pemBlocks } from './encoding.js'
 import { untrusted } from './name.js'
-import type { CheckRevocation } from './revocation.js'
+import { compileRevocation } from './revocation.js'
+import { FORWARDED_KEY, type ForwardedOptions } from './schema.js'
+import { readCertificateFields, type CertificateFields } from './x509.js'
 
-/* Node verifies a chain only during a handshake, so for a forwarded certificate the steps of RFC 5280 are taken here. */
+/*
+ * Node verifies a chain only during a handshake, so for a forwarded certificate the steps of
+ * RFC 5280 are taken here.
+ */
 
-export const MAX_CHAIN_LENGTH = 6
 const MIN_RSA_BITS = 2048
-const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2'
-const DIGITAL_SIGNATURE = 0x80
+const DAMAGED = 'is damaged or cut short'
 
-const EXTENSION = {
-  keyUsage: '551d0f',
-  subjectAltName: '551d11',
-  basicConstraints: '551d13',
-  certificatePolicies: '551d20',
-  extendedKeyUsage: '551d25'
+const UNDERSTOOD_EXTENSIONS = [
+  id_ce_keyUsage,
+  id_ce_subjectAltName,
+  id_ce_basicConstraints,
+  id_ce_certificatePolicies,
+  id_ce_extKeyUsage
+]
+
+type Certificates = readonly X509Certificate[]
+
+/** Throws unless `leaf` is valid for a client now. Returns the time until which it stays so. */
+type VerifyChain = (leaf: X509Certificate, intermediates: Certificates, now: number) => number
+
+export function compilePathValidation(
+  { ca, crl }: ForwardedOptions,
+  maxChainLength: number
+): VerifyChain {
+  const caKey = [...FORWARDED_KEY, 'ca']
+  const crlKey = [...FORWARDED_KEY, 'crl']
+  const authorities = readAuthorities(readPem(ca, caKey), caKey)
+  const checkRevocation =
+    crl === undefined ? undefined : compileRevocation(readPem(crl, crlKey), crlKey)
+
+  /** Runs up to the highest configured CA, so that a root can revoke a configured intermediate. */
+  function buildChain(
+    leaf: X509Certificate,
+    intermediates: Certificates,
+    now: number
+  ): Certificates {
+    const chain = [leaf]
+    let top = leaf
+    while (chain.length <= maxChainLength) {
+      const isConfigured = authorities.includes(top)
+      if (isConfigured && top.checkIssued(top)) return chain
+      const issuerAmong = (candidates: Certificates): X509Certificate | undefined => {
+        const unused = candidates.filter((candidate) => !chain.includes(candidate))
+        return findIssuer(top, unused, now)
+      }
+      let issuer = issuerAmong(authorities)
+      if (issuer === undefined && isConfigured) return chain
+      issuer ??= issuerAmong(intermediates)
+      if (issuer === undefined) break
+      chain.push(issuer)
+      top = issuer
+    }
+    throw untrusted('it is from another CA, or an intermediate certificate is missing')
+  }
+
+  return (leaf, intermediates, now) => {
+    const chain = buildChain(leaf, descendantsOf(authorities, intermediates), now)
+    if (leaf.ca) throw untrusted("it is a CA's own")
+    let validUntil = Infinity
+    for (const [depth, certificate] of chain.entries()) {
+      const issuer = chain[depth + 1]
+      const which = depth === 0 ? 'it' : 'its CA'
+      if (!isCurrent(certificate, now)) throw untrusted(`${which} has expired or is not valid yet`)
+      const fields = readCertificateFields(certificate.raw)
+      if (fields === undefined) throw untrusted(`${which} ${DAMAGED}`)
+      if (issuer !== undefined && !fields.hasAcceptedAlgorithm) {
+        throw untrusted(`${which} is signed with a weak or unsupported algorithm`)
+      }
+      const problem = problemWith(certificate, fields, depth)
+      if (problem !== undefined) throw untrusted(`${which} ${problem}`)
+
+      validUntil = Math.min(validUntil, Date.parse(certificate.validTo))
+      if (issuer !== undefined && checkRevocation !== undefined) {
+        validUntil = Math.min(validUntil, checkRevocation(fields, issuer, now))
+      }
+    }
+    return validUntil
+  }
 }
-const UNDERSTOOD = Object.values(EXTENSION)
-const NAME_CONSTRAINTS = '551d1e'
 
-interface Trust {
-  readonly authorities: readonly X509Certificate[]
-  readonly checkRevocation: CheckRevocation | undefined
-}
-
-export function readAuthorities(pem: string, key: KeyPath): X509Certificate[] {
+function readAuthorities(pem: string, key: KeyPath): Certificates {
   const blocks = pemBlocks(pem, 'CERTIFICATE')
   if (blocks.length === 0) throw new OptionError(key, 'has no "-----BEGIN CERTIFICATE-----" block')
   return blocks.map((der, index) => {
+    const invalid = (problem: string): OptionError =>
+      new OptionError(key, `certificate ${index + 1} ${problem}`)
     const authority = parseCertificate(der)
-    const problem =
-      authority === undefined
-        ? 'is damaged or cut short'
-        : authority.ca
-          ? problemWith(authority, 1, false)
-          : "is not a CA's: it lacks basicConstraints CA:TRUE, or keyCertSign"
-    if (problem !== undefined) throw new OptionError(key, `certificate ${index + 1} ${problem}`)
-    return authority!
+    const fields = readCertificateFields(der)
+    if (authority === undefined || fields === undefined) throw invalid(DAMAGED)
+    if (!authority.ca) {
+      throw invalid("is not a CA's: it lacks basicConstraints CA:TRUE, or keyCertSign")
+    }
+    const problem = problemWith(authority, fields, 1)
+    if (problem !== undefined) throw invalid(problem)
+    return authority
   })
 }
 
-export function parseCertificate(der: Buffer): X509Certificate | undefined {
-  try {
-    const certificate = new X509Certificate(der)
-    // Node looks for PEM first, and would find someone else's certificate that the sender has put inside their own.
-    return certificate.raw.equals(der) ? certificate : undefined
-  } catch {
-    return undefined
-  }
-}
-
-/** Throws unless `leaf` is good for a client now. Returns the time until which it stays so. */
-export function verifyChain(
-  leaf: X509Certificate,
-  intermediates: readonly X509Certificate[],
-  trust: Trust,
-  now: number
-): number {
-  const chain = buildChain(
-    leaf,
-    descendants(intermediates, trust.authorities),
-    trust.authorities,
-    now
-  )
-  if (leaf.ca) throw untrusted("it is a CA's own")
-  return Math.min(
-    ...chain.map((certificate, depth) => {
-      const issuer = chain[depth + 1]
-      const problem = isCurrent(certificate, now)
-        ? problemWith(certificate, depth, issuer !== undefined)
-        : 'has expired or is not valid yet'
-      if (problem !== undefined) throw untrusted(`${depth === 0 ? 'it' : 'its CA'} ${problem}`)
-      const clearedUntil = issuer && trust.checkRevocation?.(certificate, issuer, now)
-      return Math.min(Date.parse(certificate.validTo), clearedUntil ?? Infinity)
-    })
-  )
-}
-
-/** Those that stem from a CA of ours. No other's key is ever used, since a key can be made to be slow. */
-function descendants(
-  intermediates: readonly X509Certificate[],
-  authorities: readonly X509Certificate[]
-): X509Certificate[] {
+/**
+ * The intermediates that descend from a configured CA. The key of any other is never used, since
+ * a sender can craft a key that is slow to verify with.
+ */
+function descendantsOf(authorities: Certificates, intermediates: Certificates): Certificates {
   const known = [...authorities]
-  for (const issuer of known)
-    known.push(
-      ...intermediates.filter((other) => !known.includes(other) && hasIssued(issuer, other))
+  // The loop also visits the certificates that it appends.
+  for (const issuer of known) {
+    const issued = intermediates.filter(
+      (other) => !known.includes(other) && hasIssued(issuer, other)
     )
+    known.push(...issued)
+  }
   return known.slice(authorities.length)
 }
 
-/** From the leaf up to the highest of our own CAs, so that a root can revoke an intermediate that is also listed. */
-function buildChain(
-  leaf: X509Certificate,
-  intermediates: readonly X509Certificate[],
-  authorities: readonly X509Certificate[],
+function findIssuer(
+  certificate: X509Certificate,
+  candidates: Certificates,
   now: number
-): X509Certificate[] {
-  const chain = [leaf]
-  const issuerAmong = (candidates: readonly X509Certificate[]): X509Certificate | undefined => {
-    const issuers = candidates.filter(
-      (candidate) => !chain.includes(candidate) && hasIssued(candidate, chain.at(-1)!)
-    )
-    // A renewed CA may be listed beside its expired self.
-    return issuers.find((issuer) => isCurrent(issuer, now)) ?? issuers[0]
-  }
-  for (
-    let ours = false;
-    chain.length <= MAX_CHAIN_LENGTH;
-    ours = authorities.includes(chain.at(-1)!)
-  ) {
-    const top = chain.at(-1)!
-    if (ours && top.checkIssued(top)) return chain
-    const issuer = issuerAmong(authorities) ?? (ours ? undefined : issuerAmong(intermediates))
-    if (issuer !== undefined) chain.push(issuer)
-    else if (ours) return chain
-    else break
-  }
-  throw untrusted('it is from another CA, or an intermediate certificate is missing')
+): X509Certificate | undefined {
+  const issuers = candidates.filter((candidate) => hasIssued(candidate, certificate))
+  // A CA's renewed certificate may be listed beside its expired one.
+  return issuers.find((issuer) => isCurrent(issuer, now)) ?? issuers[0]
 }
 
 function hasIssued(issuer: X509Certificate, certificate: X509Certificate): boolean {
@@ -130,41 +150,27 @@ function isCurrent({ validFrom, validTo }: X509Certificate, now: number): boolea
   return Date.parse(validFrom) <= now && now <= Date.parse(validTo)
 }
 
+/** Why the certificate may not stand at this depth of a chain, where the client's is at 0. */
 function problemWith(
   certificate: X509Certificate,
-  depth: number,
-  hasIssuer: boolean
+  fields: CertificateFields,
+  depth: number
 ): string | undefined {
-  const signed = readSigned(certificate.raw)
-  const extensions = extensionsOf(signed, TAG.extensions)
-  const valueOf = (wanted: string): Buffer | undefined =>
-    extensions.find(({ id }) => id === wanted)?.value
-
-  if (hasIssuer && signed.digest === undefined)
-    return 'is signed with a weak or unsupported algorithm'
-  if ((certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < MIN_RSA_BITS)
-    return 'has too short a key'
-  if (
-    extensions.some(
-      ({ id, critical }) => id === NAME_CONSTRAINTS || (critical && !UNDERSTOOD.includes(id))
-    )
-  ) {
+  const modulusLength = certificate.publicKey.asymmetricKeyDetails?.modulusLength
+  if (modulusLength !== undefined && modulusLength < MIN_RSA_BITS) return 'has too short a key'
+  if (fields.extensions.some(isUnsupportedRestriction)) {
     return 'has name constraints, or another restriction that cannot be checked here'
   }
-  // Node's `keyUsage` is the extended key usage. A certificate that states no usage may be put to any.
+  // Node's `keyUsage` is the extended key usage. A certificate that states no usage allows any.
   const purposes = certificate.keyUsage as readonly string[] | undefined
-  if (purposes?.includes(CLIENT_AUTH) === false) return 'is not meant for clients'
-  if (depth === 0) {
-    // The first byte of flags follows the tag, the length and the count of unused bits.
-    const usage = valueOf(EXTENSION.keyUsage)
-    return usage === undefined || ((usage[3] ?? 0) & DIGITAL_SIGNATURE) !== 0
-      ? undefined
-      : 'is not meant for signing'
+  if (purposes?.includes(id_kp_clientAuth) === false) return 'is not meant for clients'
+  if (depth === 0 && fields.keyUsage?.includes('digitalSignature') === false) {
+    return 'is not meant for signing'
   }
-  const maxCasBelow = membersOf(valueOf(EXTENSION.basicConstraints)!).find(
-    ({ tag }) => tag === TAG.integer
-  )
-  return maxCasBelow !== undefined && depth - 1 > parseInt(maxCasBelow.body.toString('hex'), 16)
-    ? 'may not have so many CAs below it'
-    : undefined
+  if (depth > 0 && depth - 1 > fields.maxPathLength) return 'may not have so many CAs below it'
+  return undefined
+}
+
+function isUnsupportedRestriction({ extnID, critical }: Extension): boolean {
+  return extnID === id_ce_nameConstraints || (critical && !UNDERSTOOD_EXTENSIONS.includes(extnID))
 }

@@ -1,47 +1,35 @@
 import { verify, type X509Certificate } from 'node:crypto'
+import { id_ce_deltaCRLIndicator, id_ce_issuingDistributionPoint } from '@peculiar/asn1-x509'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { unavailable } from '../../support/errors.js'
+import { pemBlocks } from './encoding.js'
 import { untrusted } from './name.js'
-import {
-  elementsOf,
-  extensionsOf,
-  pemBlocks,
-  readSigned,
-  TAG,
-  type Element,
-  type Signed
-} from './der.js'
+import { readRevocationList, type CertificateFields, type RevocationList } from './x509.js'
 
-// The extensions that mark a delta list and a partitioned one. They should be critical, but need not be made so.
-const PARTIAL = ['551d1b', '551d1c']
+// These mark a delta list and a partitioned one. They should be critical, but a CA may omit that.
+const PARTIAL_LIST_EXTENSIONS = [id_ce_deltaCRLIndicator, id_ce_issuingDistributionPoint]
 
-interface RevocationList {
-  readonly signed: Signed
-  readonly issuer: Buffer
-  readonly nextUpdate: number
-  readonly serials: ReadonlySet<string>
-}
-
-/** Throws unless a current list of the issuer's clears the certificate. Returns the time until which that holds. */
+/**
+ * Throws unless the issuer has a current list, and none of its lists names the certificate.
+ * Returns the time until which that holds.
+ */
 export type CheckRevocation = (
-  certificate: X509Certificate,
+  certificate: CertificateFields,
   issuer: X509Certificate,
   now: number
 ) => number
 
 export function compileRevocation(pem: string, key: KeyPath): CheckRevocation {
-  const lists = pemBlocks(pem, 'X509 CRL').map((der) => readList(der, key))
+  const lists = pemBlocks(pem, 'X509 CRL').map((der) => readCompleteList(der, key))
   if (lists.length === 0) throw new OptionError(key, 'has no "-----BEGIN X509 CRL-----" block')
   return (certificate, issuer, now) => {
-    // After the version, which is left out of the oldest certificates, come the serial number, algorithm and issuer.
-    const { fields } = readSigned(certificate.raw)
-    const [serial, , issuerName] = fields.slice(fields[0]!.tag === TAG.integer ? 0 : 1)
-    const own = lists.filter(
-      (list) => list.issuer.equals(issuerName!.raw) && isSignedBy(list.signed, issuer)
+    const issuerLists = lists.filter(
+      (list) => list.issuer.equals(certificate.issuer) && isSignedBy(list, issuer)
     )
-    if (own.some(({ serials }) => serials.has(serial!.body.toString('hex'))))
+    if (issuerLists.some(({ serialNumbers }) => serialNumbers.has(certificate.serialNumber))) {
       throw untrusted('it, or its CA, is revoked')
-    const until = Math.max(...own.map(({ nextUpdate }) => nextUpdate))
+    }
+    const until = Math.max(...issuerLists.map(({ nextUpdate }) => nextUpdate))
     if (now <= until) return until
     throw unavailable(
       'A current certificate revocation list',
@@ -50,54 +38,30 @@ export function compileRevocation(pem: string, key: KeyPath): CheckRevocation {
   }
 }
 
-function isSignedBy(
-  { digest, content, signature }: Signed,
-  { publicKey }: X509Certificate
-): boolean {
+function isSignedBy(list: RevocationList, issuer: X509Certificate): boolean {
   try {
-    return verify(digest, content, publicKey, signature)
+    return verify(list.digest, list.signedBytes, issuer.publicKey, list.signature)
   } catch {
-    // Another CA of the same name, with a different type of key.
+    // The list is from another CA of the same name, which has a different type of key.
     return false
   }
 }
 
-function readList(der: Buffer, key: KeyPath): RevocationList {
-  try {
-    const signed = readSigned(der)
-    if (signed.digest === undefined)
-      throw new OptionError(
-        key,
-        'has a list that is not signed with SHA-2 (RSA PKCS #1, ECDSA) or EdDSA'
-      )
-    // Taken for a complete list, it would miss revocations.
-    if (
-      extensionsOf(signed, TAG.crlExtensions).some(
-        ({ id, critical }) => critical || PARTIAL.includes(id)
-      )
-    ) {
-      throw new OptionError(key, "has a delta or partitioned list. Use the CA's complete list")
-    }
-    const [, issuer, , ...rest] = signed.fields.slice(signed.fields[0]!.tag === TAG.integer ? 1 : 0)
-    const nextUpdate = rest.find(({ tag }) => tag !== TAG.sequence && tag !== TAG.crlExtensions)
-    const entries = elementsOf(
-      rest.find(({ tag }) => tag === TAG.sequence)?.body ?? Buffer.alloc(0)
+function readCompleteList(der: Buffer, key: KeyPath): RevocationList {
+  const list = readRevocationList(der)
+  if (list === undefined) throw new OptionError(key, 'has a list that is damaged or cut short')
+  if (list.digest === undefined) {
+    throw new OptionError(
+      key,
+      'has a list that is not signed with SHA-2 (RSA PKCS #1, ECDSA) or EdDSA'
     )
-    return {
-      signed,
-      issuer: issuer!.raw,
-      nextUpdate: nextUpdate === undefined ? Infinity : timeOf(nextUpdate),
-      serials: new Set(entries.map(({ body }) => elementsOf(body)[0]!.body.toString('hex')))
-    }
-  } catch (error) {
-    throw error instanceof OptionError
-      ? error
-      : new OptionError(key, 'has a list that is damaged or cut short')
   }
-}
-
-function timeOf({ tag, body }: Element): number {
-  const text = body.toString('latin1')
-  const century = tag !== TAG.utcTime ? '' : text < '50' ? '20' : '19'
-  return Date.parse(`${century}${text}`.replace(/^(....)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:'))
+  // A partial list that is taken for a complete one would miss revocations.
+  const mayBePartial = list.extensions.some(
+    ({ extnID, critical }) => critical || PARTIAL_LIST_EXTENSIONS.includes(extnID)
+  )
+  if (mayBePartial) {
+    throw new OptionError(key, "has a delta or partitioned list. Use the CA's complete list")
+  }
+  return list
 }

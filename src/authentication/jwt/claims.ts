@@ -1,8 +1,8 @@
-import { pointerKeys } from '../../config/validate.js'
+import { pointerKeys, valueAt } from '../../config/json-pointer.js'
 import { foldName } from '../../identity/names.js'
-import { isObject, type JsonObject } from '../../support/json.js'
+import type { JsonObject } from '../../support/json.js'
 import { badToken, type Credential } from '../authenticator.js'
-import type { IssuerOptions } from '../schema.js'
+import type { IssuerOptions } from './schema.js'
 
 /** Returns a function that turns one issuer's verified claims into a credential. */
 export function claimsReader(
@@ -25,59 +25,46 @@ export function claimsReader(
   const longerPrefixes = all
     .map((other) => foldName(other.usernamePrefix ?? ''))
     .filter((prefix) => prefix.length > foldName(usernamePrefix).length)
+  const isAllowedRole = (role: string): boolean => allowedRoles?.includes(role) ?? true
 
   function readName(value: unknown, claim: string): string {
     if (typeof value !== 'string' || value === '') throw badToken(`has no username at ${claim}`)
     const name = usernamePrefix + value
     // Otherwise an issuer with no prefix could speak for "partner:ann".
-    if (longerPrefixes.some((prefix) => foldName(name).startsWith(prefix)))
+    if (longerPrefixes.some((prefix) => foldName(name).startsWith(prefix))) {
       throw badToken("names another issuer's user")
+    }
     return name
   }
 
   return (claims) => {
     for (const { name, keys, values } of required) {
-      const matches = [claimAt(claims, keys)]
+      const matches = [valueAt(claims, keys)]
         .flat()
-        .some((value) => isPlain(value) && values.includes(String(value)))
+        .some((value) => isScalar(value) && values.includes(String(value)))
       if (!matches) throw badToken(`does not have the required ${name} claim`)
     }
-    const roles =
-      rolesKeys &&
-      readRoles(claimAt(claims, rolesKeys)).filter((role) => allowedRoles?.includes(role) ?? true)
+    const username = readName(valueAt(claims, usernameKeys), usernameClaim)
+    const hasActor = claims.act !== undefined
     return Object.freeze({
       method: 'jwt',
-      username: readName(claimAt(claims, usernameKeys), usernameClaim),
+      username,
       caseInsensitive,
-      roles,
-      actor:
-        claims.act === undefined
-          ? undefined
-          : readName(claimAt(claims, ['act', 'sub']), '/act/sub'),
+      roles: rolesKeys && readRoles(valueAt(claims, rolesKeys)).filter(isAllowedRole),
+      actor: hasActor ? readName(valueAt(claims, ['act', 'sub']), '/act/sub') : undefined,
       acr: typeof claims.acr === 'string' ? claims.acr : undefined,
       authTime: typeof claims.auth_time === 'number' ? claims.auth_time : undefined
     })
   }
 }
 
-function claimAt(claims: JsonObject, keys: readonly string[]): unknown {
-  let value: unknown = claims
-  for (const key of keys) {
-    value =
-      (isObject(value) || Array.isArray(value)) && Object.hasOwn(value, key)
-        ? (value as JsonObject)[key]
-        : undefined
-  }
-  return value
-}
-
-function isPlain(value: unknown): value is string | number | boolean {
+function isScalar(value: unknown): value is string | number | boolean {
   return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'
 }
 
 /** A list, or words with spaces between them, as in `scp`. */
 function readRoles(value: unknown): string[] {
-  const roles: unknown[] =
-    typeof value === 'string' ? value.split(' ') : Array.isArray(value) ? value : []
+  const roles = typeof value === 'string' ? value.split(' ') : value
+  if (!Array.isArray(roles)) return []
   return roles.filter((role): role is string => typeof role === 'string' && role !== '')
 }

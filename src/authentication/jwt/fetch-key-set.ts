@@ -3,11 +3,11 @@ import { MIB } from '../../config/text-file.js'
 import { parseSecureUrl } from '../../config/urls.js'
 import { parseObject } from '../../support/json.js'
 import { readText } from '../../support/read-text.js'
-import type { IssuerOptions } from '../schema.js'
+import type { IssuerOptions } from './schema.js'
 
 const TIMEOUT_MS = 5000
 
-/** Returns a function that downloads the issuer's key set, from `jwksUri` or else by OIDC discovery. */
+/** Returns a function that downloads the issuer's key set, from `jwksUri` or by OIDC discovery. */
 export function keySetFetcher(
   { issuer, jwksUri }: IssuerOptions,
   at: KeyPath
@@ -23,11 +23,13 @@ export function keySetFetcher(
   return async () => {
     const signal = AbortSignal.timeout(TIMEOUT_MS)
     const metadata = parseObject(await download(discovery, signal))
-    if (metadata?.issuer !== issuer)
+    if (metadata?.issuer !== issuer) {
       throw new Error(`${discovery.href} describes another issuer than ${issuer}`)
+    }
     const url = parseSecureUrl(String(metadata.jwks_uri), ['jwks_uri'])
-    if (discovery.protocol === 'https:' && url.protocol !== 'https:')
+    if (discovery.protocol === 'https:' && url.protocol !== 'https:') {
       throw new Error(`${discovery.href} names a jwks_uri without TLS`)
+    }
     return download(url, signal)
   }
 }

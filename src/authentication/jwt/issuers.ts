@@ -5,14 +5,14 @@ import type { Credential } from '../authenticator.js'
 import { claimsReader } from './claims.js'
 import { fixedKeys, type CreateVerifier, type KeySource } from './keys.js'
 import { RemoteKeys } from './remote-keys.js'
-import type { IssuerOptions } from '../schema.js'
+import type { IssuerOptions } from './schema.js'
 
 export interface Issuer {
   readonly keys: KeySource
   readonly readClaims: (claims: JsonObject) => Credential
 }
 
-/** By the exact value of `iss`. */
+/** Returns the issuers by the exact value of `iss`. */
 export async function compileIssuers(
   all: readonly IssuerOptions[],
   createVerifier: CreateVerifier,
@@ -21,16 +21,17 @@ export async function compileIssuers(
   const issuers = new Map<string, Issuer>()
   for (const [index, options] of all.entries()) {
     const at = ['authenticate', 'jwt', index]
-    if (issuers.has(options.issuer))
+    if (issuers.has(options.issuer)) {
       throw new OptionError(
         [...at, 'issuer'],
         'is listed twice. One entry can have a list of audiences'
       )
+    }
     checkIssuer(options, at, all.length > 1)
-    const keys =
-      (options.publicKey ?? options.secret) === undefined
-        ? new RemoteKeys(options, at, createVerifier, context)
-        : await fixedKeys(options, at, createVerifier)
+    const hasFixedKeys = options.publicKey !== undefined || options.secret !== undefined
+    const keys = hasFixedKeys
+      ? await fixedKeys(options, at, createVerifier)
+      : new RemoteKeys(options, at, createVerifier, context)
     issuers.set(options.issuer, { keys, readClaims: claimsReader(options, all) })
   }
   return issuers
@@ -50,11 +51,13 @@ function checkIssuer(issuer: IssuerOptions, at: KeyPath, isOneOfSeveral: boolean
       'can be false only where claims names what to check instead, such as client_id'
     )
   }
-  if (issuer.allowedRoles !== undefined && issuer.rolesClaim === undefined)
+  if (issuer.allowedRoles !== undefined && issuer.rolesClaim === undefined) {
     refuse('allowedRoles', 'needs rolesClaim')
+  }
   if (!isOneOfSeveral) return
-  if (issuer.usernamePrefix === undefined)
+  if (issuer.usernamePrefix === undefined) {
     refuse('usernamePrefix', "is required with several issuers ('' will do)")
+  }
   if (issuer.rolesClaim !== undefined && issuer.allowedRoles === undefined) {
     refuse('allowedRoles', 'is required by rolesClaim where there are several issuers')
   }

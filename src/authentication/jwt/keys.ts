@@ -3,9 +3,12 @@ import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { readPem } from '../../config/text-file.js'
 import type { JsonObject } from '../../support/json.js'
 import type { MaybePromise } from '../../support/steps.js'
-import type { Algorithm, IssuerOptions } from '../schema.js'
+import type { Algorithm, IssuerOptions } from './schema.js'
 
-/** Returns the claims; undefined if its key did not sign the token. Throws for a bad `iss`, `aud`, `exp` or `nbf`. */
+/**
+ * Returns the claims, or undefined if this key did not sign the token. Throws for a bad `iss`,
+ * `aud`, `exp` or `nbf`.
+ */
 type Verifier = (token: string) => JsonObject | undefined
 
 /** Supplied by the layer above, which has @fastify/jwt. */
@@ -20,9 +23,10 @@ export interface TokenHeader {
   readonly kid?: string
 }
 
-/** The keys that could have signed a token. What they verify is good until `lease.until`, which can move. */
+/** The keys that could have signed a token. */
 export interface Keys {
   readonly verifiers: readonly Verifier[]
+  /** What they verify may be cached until this time, which each fetch of the keys moves. */
   readonly lease: { readonly until: number }
 }
 
@@ -38,20 +42,21 @@ const CURVES: Readonly<Record<string, Algorithm>> = {
   secp521r1: 'ES512'
 }
 
-/** The key decides the algorithm, never the token: that is what stops a public key being used as a secret. */
+/** The key decides the algorithm, never the token, so a public key cannot be used as a secret. */
 export function algorithmsFor(key: KeyObject, allowed?: readonly Algorithm[]): Algorithm[] {
   const { modulusLength = 0, namedCurve = '' } = key.asymmetricKeyDetails ?? {}
   const curve = CURVES[namedCurve]
   const possible: Algorithm[] = []
   if ((key.symmetricKeySize ?? 0) >= 32) possible.push('HS256', 'HS384', 'HS512')
-  if (key.asymmetricKeyType === 'rsa' && modulusLength >= 2048)
+  if (key.asymmetricKeyType === 'rsa' && modulusLength >= 2048) {
     possible.push('RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512')
+  }
   if (key.asymmetricKeyType === 'ed25519') possible.push('EdDSA')
   if (curve !== undefined) possible.push(curve)
   return possible.filter((algorithm) => allowed?.includes(algorithm) ?? true)
 }
 
-/** `publicKey` or `secret`. */
+/** The keys of an issuer that has `publicKey` or `secret`. */
 export async function fixedKeys(
   issuer: IssuerOptions,
   at: KeyPath,
@@ -67,15 +72,17 @@ export async function fixedKeys(
       if (algorithmsFor(key).length === 0) {
         throw new OptionError(
           path,
-          'expected RSA of 2048 bits or more, P-256, P-384, P-521, Ed25519, or a secret of 32 bytes or more'
+          'expected RSA of 2048 bits or more, P-256, P-384, P-521, Ed25519, ' +
+            'or a secret of 32 bytes or more'
         )
       }
       const algorithms = algorithmsFor(key, issuer.algorithms)
-      if (algorithms.length === 0)
+      if (algorithms.length === 0) {
         throw new OptionError(
           [...at, 'algorithms'],
           `none fits the key, which is for ${algorithmsFor(key).join(', ')}`
         )
+      }
       return createVerifier(key, algorithms, issuer)
     })
   )
@@ -84,8 +91,9 @@ export async function fixedKeys(
 }
 
 function secretKey(secret: string, path: KeyPath): KeyObject {
-  if (/-----BEGIN|"kty"/.test(secret))
+  if (/-----BEGIN|"kty"/.test(secret)) {
     throw new OptionError(path, 'holds a key, not a secret. Use publicKey')
+  }
   return createSecretKey(Buffer.from(secret))
 }
 
@@ -95,8 +103,9 @@ function publicKeys(pem: string | Uint8Array, path: KeyPath): KeyObject[] {
     .split(/(?=-----BEGIN )/)
     .filter((block) => block.startsWith('-----'))
     .map((block) => {
-      if (block.includes('PRIVATE KEY'))
+      if (block.includes('PRIVATE KEY')) {
         throw new OptionError(path, "holds a private key. Give the issuer's public key")
+      }
       try {
         return createPublicKey(block)
       } catch {

@@ -11,7 +11,7 @@ import {
   type KeySource,
   type TokenHeader
 } from './keys.js'
-import type { IssuerOptions } from '../schema.js'
+import type { IssuerOptions } from './schema.js'
 
 const DEFAULT_MAX_AGE = 300
 const DEFAULT_COOLDOWN = 5
@@ -26,14 +26,21 @@ interface KeySet {
   readonly lease: { until: number }
 }
 
-/** Keys from `jwksUri` or OIDC discovery: fetched again when they are old, or when a token names a new one. */
+/**
+ * Keys from `jwksUri` or OIDC discovery. They are fetched again when they are old, or when a token
+ * names an unknown one.
+ *
+ * jose's `createRemoteJWKSet` cannot keep these limits. It has no cooldown after a failed fetch,
+ * reads `Date.now()` in place of our clock, and does not report a changed set, which must end
+ * cached tokens. It also has no limit on size or keys, and no discovery.
+ */
 export class RemoteKeys implements KeySource {
   readonly #download: () => Promise<string>
   readonly #cooldownMs: number
   #current: KeySet | undefined
   #fetching: Promise<void> | undefined
   #failure: { readonly cause: unknown; readonly retryAt: number } | undefined
-  #nextLookForNewKeys = 0
+  #nextUnknownKeyFetchAt = 0
 
   constructor(
     private readonly issuer: IssuerOptions,
@@ -46,12 +53,16 @@ export class RemoteKeys implements KeySource {
   }
 
   async keysFor(header: TokenHeader, now: number): Promise<Keys> {
-    const wasFresh = this.#fresh() !== undefined
-    const keys = await this.#select(this.#fresh() ?? (await this.#refresh()), header)
-    if (keys.verifiers.length > 0 || !wasFresh) return keys
-    // Anyone can send an unknown `kid`, so they all share one fetch per cooldown.
-    if (now >= this.#nextLookForNewKeys) this.#nextLookForNewKeys = now + this.#cooldownMs
-    else if (this.#fetching === undefined && this.#failure === undefined) return keys
+    const fresh = this.#fresh()
+    if (fresh === undefined) return this.#select(await this.#refresh(), header)
+    const keys = await this.#select(fresh, header)
+    if (keys.verifiers.length > 0) return keys
+    // Anyone can send an unknown `kid`, so all such tokens share one fetch per cooldown.
+    if (now >= this.#nextUnknownKeyFetchAt) {
+      this.#nextUnknownKeyFetchAt = now + this.#cooldownMs
+    } else if (this.#fetching === undefined && this.#failure === undefined) {
+      return keys
+    }
     return this.#select(await this.#refresh(), header)
   }
 
@@ -65,9 +76,10 @@ export class RemoteKeys implements KeySource {
 
   async #refresh(): Promise<KeySet> {
     if (this.context.now() >= (this.#failure?.retryAt ?? 0)) {
-      await (this.#fetching ??= this.#fetch().finally(() => {
+      this.#fetching ??= this.#fetch().finally(() => {
         this.#fetching = undefined
-      }))
+      })
+      await this.#fetching
     }
     if (this.#failure === undefined && this.#current !== undefined) return this.#current
     throw unavailable("The token issuer's key set", this.#failure?.cause)
@@ -78,7 +90,7 @@ export class RemoteKeys implements KeySource {
       const text = await this.#download()
       if (text !== this.#current?.text) {
         const next = parseKeySet(text)
-        // Ends every cached token at once, since its key may be the one that was withdrawn.
+        // This ends every cached token at once, since its key may have been withdrawn.
         if (this.#current !== undefined) this.#current.lease.until = 0
         this.#current = next
       }
@@ -104,22 +116,29 @@ export class RemoteKeys implements KeySource {
   }
 
   async #import({ select, lease }: KeySet, header: TokenHeader): Promise<Keys> {
-    const matches: CryptoKey[] = []
-    try {
-      matches.push(await select({ ...header }))
-    } catch (error) {
-      if (error instanceof errors.JWKSMultipleMatchingKeys)
-        for await (const match of error) matches.push(match)
+    const verifiers = []
+    for (const match of await matchingKeys(select, header)) {
+      const key = KeyObject.from(match)
+      const algorithm = algorithmsFor(key, this.issuer.algorithms).find(
+        (name) => name === header.alg
+      )
+      if (algorithm !== undefined) {
+        verifiers.push(this.createVerifier(key, [algorithm], this.issuer))
+      }
     }
-    const verifiers = matches
-      .map((match) => KeyObject.from(match))
-      .flatMap((key) => {
-        const algorithms = algorithmsFor(key, this.issuer.algorithms).filter(
-          (algorithm) => algorithm === header.alg
-        )
-        return algorithms.length === 0 ? [] : [this.createVerifier(key, algorithms, this.issuer)]
-      })
     return { verifiers: await Promise.all(verifiers), lease }
+  }
+}
+
+/** jose throws where no key matches, and also where several do. */
+async function matchingKeys(select: KeySet['select'], header: TokenHeader): Promise<CryptoKey[]> {
+  try {
+    return [await select({ ...header })]
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) return []
+    const matches: CryptoKey[] = []
+    for await (const match of error) matches.push(match)
+    return matches
   }
 }
 

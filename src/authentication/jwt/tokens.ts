@@ -12,10 +12,11 @@ import type { Keys } from './keys.js'
 const MAX_TOKEN_BYTES = 16 * 1024
 const CACHE_ENTRIES = 5000
 const CACHE_BYTES = 8 * MIB
-// Hashing a whole token would be the dearest part of a cache hit. Its end is the signature, so that tells tokens apart.
+// Hashing a whole token would be the slowest part of a cache hit, so the key is the end of its
+// signature. A hit still compares the whole token.
 const CACHE_KEY_LENGTH = 24
 
-interface Verified {
+interface VerifiedToken {
   readonly token: string
   readonly credential: Credential
   readonly expiresAt: number
@@ -24,9 +25,9 @@ interface Verified {
 
 type TokenReader = (token: string, now: number) => MaybePromise<Credential>
 
-/** Verifies tokens, and remembers a good one for as long as both it and its key last. */
+/** Verifies tokens, and remembers a valid one until it or its key expires. */
 export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Context): TokenReader {
-  const cache = new LRUCache<string, Verified>({
+  const cache = new LRUCache<string, VerifiedToken>({
     max: CACHE_ENTRIES,
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ token }) => token.length
@@ -37,8 +38,9 @@ export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Conte
     if (token.length > MAX_TOKEN_BYTES) throw badToken(`is over ${MAX_TOKEN_BYTES} bytes`)
     const [header, payload] = token.split('.', 2)
     const { alg, kid } = decodePart(header)
-    if (typeof alg !== 'string' || (kid !== undefined && typeof kid !== 'string'))
+    if (typeof alg !== 'string' || (kid !== undefined && typeof kid !== 'string')) {
       throw badToken('is not a JWT')
+    }
     // Unverified, `iss` only picks the keys. The verifier checks it again.
     const issuer = onlyIssuer ?? issuers.get(decodePart(payload).iss as string)
     if (issuer === undefined) throw badToken('is from an issuer that this service does not trust')
@@ -90,10 +92,11 @@ export function bearerAuthenticator(readToken: TokenReader): Authenticator {
 export function cookieAuthenticator(name: string, readToken: TokenReader): Authenticator {
   return ({ headers }, now) => {
     const [token, second] = cookieValues(headers, name)
-    if (second !== undefined)
+    if (second !== undefined) {
       throw rejected(
         `The ${name} cookie was sent twice. Clear this site's cookies and log in again.`
       )
+    }
     return token === undefined || token === '' ? undefined : readToken(token, now)
   }
 }

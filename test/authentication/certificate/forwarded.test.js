@@ -15,7 +15,7 @@ const MALFORMED = /^401 The \S+ header does not hold one client's certificate/
 
 for (const format of Object.keys(FORMATS)) {
   t.test(format, async (t) => {
-    const authenticate = behindProxy({ format, ca })
+    const authenticate = await behindProxy({ format, ca })
     const read = (headers, options) => outcomeOf(() => authenticate(headers, options))
     const headers = forwardedAs[format]([mary, ca])
     const [[name, value]] = Object.entries(headers)
@@ -39,8 +39,9 @@ for (const format of Object.keys(FORMATS)) {
     )
     t.match(read({ [name]: value.padEnd(20_000, 'A') }), /over 16384 bytes/)
     t.match(read(forwardedAs[format]([mary, ...Array(6).fill(ca)])), /over 6 certificates/)
-    for (const other of Object.keys(FORMATS).filter((other) => other !== format))
+    for (const other of Object.keys(FORMATS).filter((other) => other !== format)) {
       t.equal(read(forwardedAs[other]([root])), undefined, `ignores ${other}'s`)
+    }
 
     const edit = fc.record({
       at: fc.nat(value.length),
@@ -73,7 +74,7 @@ for (const format of Object.keys(FORMATS)) {
 }
 
 t.test('no change to the signed bytes of a certificate is accepted', async (t) => {
-  const authenticate = behindProxy({ format: 'traefik', ca })
+  const authenticate = await behindProxy({ format: 'traefik', ca })
   const { raw } = new X509Certificate(mary)
   t.doesNotThrow(() =>
     fc.assert(
@@ -94,7 +95,7 @@ t.test('no change to the signed bytes of a certificate is accepted', async (t) =
 })
 
 t.test("Envoy's fields", async (t) => {
-  const authenticate = behindProxy({ format: 'envoy', ca })
+  const authenticate = await behindProxy({ format: 'envoy', ca })
   const read = (value) => outcomeOf(() => authenticate({ 'x-forwarded-client-cert': value }))
   const [own, planted] = [mary, root].map(encodeURIComponent)
   t.equal(read(`chain=${own}`), 'mary')
@@ -125,14 +126,12 @@ t.test("Envoy's fields", async (t) => {
 
 t.test("older Traefik's percent-encoding", async (t) => {
   const [[name, value]] = Object.entries(forwardedAs.traefik([mary, ca]))
-  t.equal(
-    behindProxy({ format: 'traefik', ca })({ [name]: encodeURIComponent(value) }).username,
-    'mary'
-  )
+  const authenticate = await behindProxy({ format: 'traefik', ca })
+  t.equal(authenticate({ [name]: encodeURIComponent(value) }).username, 'mary')
 })
 
 t.test('header renames the one that is read', async (t) => {
-  const authenticate = behindProxy({ format: 'nginx', ca, header: 'X-SSL-Cert' })
+  const authenticate = await behindProxy({ format: 'nginx', ca, header: 'X-SSL-Cert' })
   t.equal(authenticate({ 'x-ssl-cert': encodeURIComponent(mary) }).username, 'mary')
   t.equal(authenticate(forwardedAs.nginx([root])), undefined)
 })
@@ -143,7 +142,7 @@ t.test('files as Windows saves them', async (t) => {
       'file.pem',
       Buffer.from(`\ufeffBag Attributes - exported\n${text}`.replaceAll('\n', '\r\n'), 'utf16le')
     )
-  const authenticate = behindProxy({
+  const authenticate = await behindProxy({
     format: 'nginx',
     ca: saved(ca),
     crl: saved(await crl([{ cert: root }]))

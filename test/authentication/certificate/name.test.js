@@ -8,9 +8,8 @@ const seeded = { seed: 5280, numRuns: 60 }
 
 async function nameIn(username, options) {
   const { cert } = await client('unused', options)
-  return outcomeOf(() =>
-    behindProxy({ format: 'nginx', ca }, { username })(forwardedAs.nginx([cert]))
-  )
+  const authenticate = await behindProxy({ format: 'nginx', ca }, { username })
+  return outcomeOf(() => authenticate(forwardedAs.nginx([cert])))
 }
 
 t.test('each kind of name', async (t) => {

@@ -61,6 +61,9 @@ const cases = {
   'with only the intermediate in ca': { chain: [below, middle, root], ca: [middle], differs: true },
   'under a renewed root': { chain: [mary], ca: [oldRoot, root] },
   'at the path length': { chain: await under(narrow) },
+  'at a path length of four bytes': {
+    chain: await under(await authority('wide', root, { extensions: [isCa(2 ** 24)] }))
+  },
   'under RSA': await ownRoot({ keys: await rsa(2048) }),
   'under Ed25519': await ownRoot({ keys: await keysOf({ name: 'Ed25519' }) }),
   'on no list': {
@@ -131,6 +134,10 @@ const cases = {
     chain: [await client(root, { extensions: [usage(keyEncipherment)] })],
     refused: /not meant for signing/
   },
+  'whose key usage is empty': {
+    chain: [await client(root, { extensions: [rawExtension('2.5.29.15', true, '030100')] })],
+    refused: /not meant for signing|another CA/
+  },
   'with an unknown critical extension': {
     chain: [await client(root, { extensions: [rawExtension('1.2.3.4', true, '0500')] })],
     refused: /restriction/
@@ -182,6 +189,17 @@ const cases = {
     crl: [await revoke(namesake, [])],
     refused: /^503/
   },
+  'whose list has the name in another string type': {
+    chain: [mary],
+    crl: [
+      await revoke(
+        { keys: root.keys, name: new x509.Name([{ CN: [{ printableString: 'root' }] }]) },
+        []
+      )
+    ],
+    refused: /^503/,
+    differs: true
+  },
   'whose list is of another name': {
     chain: [mary],
     crl: [await revoke(await authority('alias', undefined, { keys: root.keys }), [])],
@@ -198,7 +216,7 @@ for (const [
   { chain, ca = [root], crl, refused, differs = false, tls = true }
 ] of Object.entries(cases)) {
   await t.test(`a certificate ${name}`, async (t) => {
-    const authenticate = behindProxy({
+    const authenticate = await behindProxy({
       format: 'rfc9440',
       ca: pems(ca).join(''),
       crl: crl?.join('')
@@ -234,7 +252,7 @@ t.test('what was verified is remembered no longer than the chain and the lists l
     [await under(shortLived), undefined, /its CA has expired/],
     [[mary], await revoke(root, [], { nextUpdate: soon }), /^503/]
   ]) {
-    const authenticate = behindProxy({ format: 'traefik', ca: root.cert, crl })
+    const authenticate = await behindProxy({ format: 'traefik', ca: root.cert, crl })
     const headers = forwardedAs.traefik(pems(chain))
     t.equal(
       authenticate(headers),
@@ -251,10 +269,8 @@ t.test('what was verified is remembered no longer than the chain and the lists l
 t.test("a stranger's key, which may be made to be slow, verifies nothing", async (t) => {
   const chain = await under(await authority('lower', namesake), namesake)
   const calls = t.capture(X509Certificate.prototype, 'verify', X509Certificate.prototype.verify)
-  t.throws(
-    () => behindProxy({ format: 'traefik', ca: root.cert })(forwardedAs.traefik(pems(chain))),
-    /another CA/
-  )
+  const authenticate = await behindProxy({ format: 'traefik', ca: root.cert })
+  t.throws(() => authenticate(forwardedAs.traefik(pems(chain))), /another CA/)
   t.same(
     calls().filter(({ args: [key] }) => !key.equals(new X509Certificate(root.cert).publicKey))
       .length,
@@ -263,12 +279,24 @@ t.test("a stranger's key, which may be made to be slow, verifies nothing", async
 })
 
 t.test('a list that lasts beyond 2049 has another form of date', async (t) => {
-  const authenticate = behindProxy({
+  const authenticate = await behindProxy({
     format: 'nginx',
     ca: root.cert,
     crl: await revoke(root, [], { nextUpdate: new Date('2060-01-01') })
   })
   t.equal(authenticate(forwardedAs.nginx([mary.cert])).username, 'mary')
+})
+
+t.test('a list that is cut short at any byte stops start-up', async (t) => {
+  const der = Buffer.from(x509.PemConverter.decodeFirst(await revoke(root, [mary])))
+  const messages = new Set()
+  for (let length = 1; length < der.length; length++) {
+    const crl = x509.PemConverter.encode(der.subarray(0, length), 'X509 CRL')
+    const error = await behindProxy({ format: 'nginx', ca: root.cert, crl }).catch((error) => error)
+    messages.add(error.message)
+  }
+  t.equal(messages.size, 1)
+  t.match([...messages], [/has a list that is damaged or cut short/])
 })
 
 t.test('files that cannot be used stop start-up', async (t) => {
@@ -293,9 +321,10 @@ t.test('files that cannot be used stop start-up', async (t) => {
       },
       /delta or partitioned/
     ]
-  ])
-    t.throws(() => behindProxy({ format: 'nginx', ca: root.cert, ...options }), {
+  ]) {
+    await t.rejects(behindProxy({ format: 'nginx', ca: root.cert, ...options }), {
       code: 'SWITCH_ONCE_BAD_CONFIG',
       message
     })
+  }
 })

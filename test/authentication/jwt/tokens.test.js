@@ -47,8 +47,9 @@ t.test('each key accepts its own algorithms and no others', async (t) => {
       { ...base, ...(publicKey ? { publicKey: pem(publicKey) } : { secret }) }
     ])
     const answers = {}
-    for (const [algorithms, { privateKey }] of families)
+    for (const [algorithms, { privateKey }] of families) {
       for (const alg of algorithms) answers[alg] = await name(sign(alg, privateKey))
+    }
     t.strictSame(
       answers,
       Object.fromEntries(

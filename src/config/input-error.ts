@@ -1,6 +1,7 @@
+/** The way to an option: the keys of maps, and the indexes of lists. */
 export type KeyPath = readonly (string | number)[]
 
-/** Bad input from the person running us. The message is all that they need: the command line exits 2 with it. */
+/** Bad input from the user. The command line prints only the message, and exits with 2. */
 export class InputError extends Error {
   override readonly name: string = 'InputError'
 }
@@ -10,6 +11,7 @@ export class Refused extends Error {}
 
 /** A bad option. Whoever read the options from a file adds the file and the line. */
 export class OptionError extends InputError {
+  /** The same for every bad option. */
   readonly code = 'SWITCH_ONCE_BAD_CONFIG'
 
   constructor(
@@ -26,8 +28,11 @@ export interface OptionWarning {
   readonly problem: string
 }
 
+/** Writes a path as in `routes[0].path`. */
 export function formatPath(path: KeyPath): string {
-  return path
-    .map((key, index) => (typeof key === 'number' ? `[${key}]` : index === 0 ? key : `.${key}`))
-    .join('')
+  const parts = path.map((key, index) => {
+    if (typeof key === 'number') return `[${key}]`
+    return index === 0 ? key : `.${key}`
+  })
+  return parts.join('')
 }

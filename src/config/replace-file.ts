@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises'
 import { encodingOf } from './text-file.js'
 
-/** The reverse of `decodeText`: in the encoding of `original`, and with its byte-order mark if it has one. */
+/** The reverse of `decodeText`: with the encoding of `original`, and its byte-order mark if any. */
 export function encodeLike(original: Buffer, text: string): Buffer {
   const encoding = encodingOf(original)
   const hasMark = new TextDecoder(encoding, { ignoreBOM: true })
@@ -15,7 +15,10 @@ export function encodeLike(original: Buffer, text: string): Buffer {
   return encoding === 'utf-16be' ? bytes.swap16() : bytes
 }
 
-/** A reader, or a crash, finds all of the old content or all of the new. A link stays a link, and the mode is kept. */
+/**
+ * Replaces a file in one step, so that a reader or a crash finds all of the old content or all of
+ * the new. A link stays a link, and the mode is kept.
+ */
 export async function replaceFile(file: string, content: Buffer): Promise<void> {
   const target = await realpath(file)
   const temporary = `${target}.${randomUUID()}.tmp`

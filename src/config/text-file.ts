@@ -4,6 +4,7 @@ import { messageOf } from '../support/errors.js'
 import { InputError, OptionError, type KeyPath } from './input-error.js'
 
 export const MIB = 1024 * 1024
+const MAX_PEM_BYTES = 16 * MIB
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark, and gives `\n` line ends. */
 export function readTextFile(file: string, maxBytes: number): string {
@@ -15,30 +16,37 @@ export function readTextFile(file: string, maxBytes: number): string {
       (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'no such file' : messageOf(error)
     throw new InputError(`${file}: cannot be read: ${reason}`)
   }
-  if (bytes === undefined || bytes.length > maxBytes)
+  if (bytes === undefined || bytes.length > maxBytes) {
     throw new InputError(`${file}: is over the limit of ${maxBytes / MIB} MiB`)
+  }
   return decodeText(bytes, file).replace(/\r\n?/g, '\n')
 }
 
 export function encodingOf(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be'
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le'
-  // Our formats start with an ASCII character, so a zero byte there gives away UTF-16 that has no mark.
-  return bytes[0] === 0 ? 'utf-16be' : bytes[1] === 0 ? 'utf-16le' : 'utf-8'
+  // Our formats start with ASCII, so a zero byte there means UTF-16 without a byte-order mark.
+  if (bytes[0] === 0) return 'utf-16be'
+  return bytes[1] === 0 ? 'utf-16le' : 'utf-8'
 }
 
-/** Drops the byte-order mark. A legacy code page is refused, since guessing it could change a name. */
+/** Drops the byte-order mark. A legacy code page is refused, since a guess could change a name. */
 export function decodeText(bytes: Buffer, file: string): string {
   const encoding = encodingOf(bytes)
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes)
   } catch {
-    const lines = encoding === 'utf-8' ? bytes.toString('latin1').split('\n') : []
-    const line = Math.max(1, lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1)
+    const line = encoding === 'utf-8' ? firstInvalidLine(bytes) : 1
     throw new InputError(
       `${file}:${line}: is not valid ${encoding.toUpperCase()}. Save the file as UTF-8`
     )
   }
+}
+
+function firstInvalidLine(bytes: Buffer): number {
+  // Latin-1 keeps every byte as it is.
+  const lines = bytes.toString('latin1').split('\n')
+  return lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1
 }
 
 export function isPemText(value: string): boolean {
@@ -50,7 +58,7 @@ export function readPem(value: string | Uint8Array, path: KeyPath): string {
   let text: string
   try {
     if (typeof value !== 'string') text = decodeText(Buffer.from(value), 'the buffer')
-    else text = isPemText(value) ? value : readTextFile(value, 16 * MIB)
+    else text = isPemText(value) ? value : readTextFile(value, MAX_PEM_BYTES)
   } catch (error) {
     throw new OptionError(path, messageOf(error))
   }

@@ -8,7 +8,8 @@ export function parseTime(text: string | undefined, path: KeyPath): number | und
   const day = INSTANT.exec(text)?.[1]
   const time = Date.parse(text)
   // Date.parse takes 30 February for a day in March.
-  if (day !== undefined && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day))
+  if (day !== undefined && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day)) {
     return time
+  }
   throw new OptionError(path, 'expected a time with its zone, such as 2027-01-01T00:00:00Z')
 }

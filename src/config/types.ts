@@ -6,16 +6,17 @@ import {
   type TUnsafe
 } from '@sinclair/typebox'
 
-// The building blocks of every schema. `expected` words the error; `path` makes a value relative to its file.
+// The building blocks of every schema. `expected` is what an error says was expected, and `path`
+// makes a value relative to the file that holds it.
 
 /** An object in which an unknown key is an error. */
 export function Section<T extends TProperties>(properties: T, description?: string): TObject<T> {
-  return Type.Object(properties, {
-    additionalProperties: false,
-    ...(description === undefined ? {} : { description })
-  })
+  const schema = Type.Object(properties, { additionalProperties: false })
+  if (description !== undefined) schema.description = description
+  return schema
 }
 
+/** One of a few fixed words. */
 export function OneOf<const T extends string>(...values: T[]): TUnsafe<T> {
   return Type.Unsafe<T>(
     Type.Union(

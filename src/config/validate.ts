@@ -6,7 +6,10 @@ import { pointerKeys } from './json-pointer.js'
 
 export { pointerKeys }
 
-/** Returns the value, or throws an OptionError that names the key. It never quotes a value, which may be a secret. */
+/**
+ * Returns the value, or throws an OptionError that names the key. It never quotes a value, which
+ * may be a secret.
+ */
 export function validate<T extends TSchema>(
   schema: T,
   value: unknown,
@@ -22,25 +25,24 @@ export function validate<T extends TSchema>(
   throw first === undefined ? new OptionError(base, 'is not valid') : describe(first, base)
 }
 
-/** For options whose absence permits more: `roles: ROLES.ADMN` is undefined, and must not read as "no roles needed". */
+/**
+ * For options whose absence permits more. The misspelt `roles: ROLES.ADMN` is undefined, and must
+ * not read as "no roles needed".
+ */
 export function refuseUndefined(options: object, base: KeyPath, keys = Object.keys(options)): void {
-  const unset = Object.entries(options).find(
-    ([key, value]) => value === undefined && keys.includes(key)
-  )
-  if (unset !== undefined)
-    throw new OptionError(
-      [...base, unset[0]],
-      'is undefined. Give it a value, or leave the key out'
-    )
+  for (const [key, value] of Object.entries(options)) {
+    if (value === undefined && keys.includes(key)) {
+      throw new OptionError([...base, key], 'is undefined. Give it a value, or leave the key out')
+    }
+  }
 }
 
 function describe(error: ValueError, base: KeyPath): OptionError {
-  const path = [
-    ...base,
-    ...pointerKeys(error.path).map((key) => (/^\d+$/.test(key) ? Number(key) : key))
-  ]
-  if (error.type === ValueErrorType.ObjectRequiredProperty)
+  const keys = pointerKeys(error.path).map((key) => (/^\d+$/.test(key) ? Number(key) : key))
+  const path = [...base, ...keys]
+  if (error.type === ValueErrorType.ObjectRequiredProperty) {
     return new OptionError(path, 'is required')
+  }
   if (error.type === ValueErrorType.ObjectAdditionalProperties) {
     const closest = nearest(String(path.at(-1)), Object.keys((error.schema as TObject).properties))
     return new OptionError(path, `unknown key. The nearest valid key is "${closest}"`)
@@ -60,20 +62,19 @@ export function nearest(word: string, candidates: readonly string[]): string | u
     .sort((a, b) => a.distance - b.distance)[0]?.candidate
 }
 
+/** The Levenshtein distance: how many characters must be added, removed or replaced. */
 export function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, column) => column)
+  // The distance from what has been read of `from` to the first 1, 2, 3... characters of `to`.
+  let row = Array.from({ length: to.length }, (_, column) => column + 1)
   for (let line = 0; line < from.length; line++) {
-    const next = [line + 1]
-    for (let column = 0; column < to.length; column++) {
-      next.push(
-        Math.min(
-          row[column]! + (from[line] === to[column] ? 0 : 1),
-          row[column + 1]! + 1,
-          next[column]! + 1
-        )
-      )
-    }
-    row = next
+    let diagonal = line
+    let left = line + 1
+    row = row.map((above, column) => {
+      const replaced = diagonal + (from[line] === to[column] ? 0 : 1)
+      left = Math.min(replaced, above + 1, left + 1)
+      diagonal = above
+      return left
+    })
   }
-  return row[to.length]!
+  return row.at(-1) ?? from.length
 }

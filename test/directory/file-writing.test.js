@@ -37,6 +37,7 @@ t.test('a change touches nothing but its value', async (t) => {
     'users:\n- username: a\n  roles:\n  - X # note{+\n  enabled: false+}\n  # about b\n- username: b\n',
     'users:\n- username: a\n  displayName: |\n    two\n    lines{+\n  enabled: false+}\n',
     'users:\n  - { username: a{+, enabled: false+} } # note\n  - { username: b }\n',
+    'users:\n- username: a\n  roles: [\n    X\n  ]{+\n  enabled: false+}\n- username: b\n',
     'users:\n  - &me\n    username: a{+\n    enabled: false+}',
     'users:\n- { username: b, enabled: &on true }\n- { username: a, enabled: [-*on-]{+false+} }\n',
     '{"users":[{"username":"a"{+, "enabled": false+}},{"username":"b"}]}',

@@ -1,23 +1,19 @@
-import { isMap, parseDocument, type Pair, type ParsedNode } from 'yaml'
+import { isMap, parseDocument, type Pair, type ParsedNode, type YAMLMap } from 'yaml'
+import { offsetsOf, type YamlNode } from '../../config/yaml-node.js'
 import type { Entry } from '../entry.js'
-import type { FlatDocument } from './document.js'
 
-// Edits splice the text, so that every comment, quote and blank line outside the changed value stays as it was.
-// They cover the usual layouts. The caller reads the result back, and refuses it unless it says just what was meant.
+// Edits splice the text, so that every comment, quote and blank line outside the changed value
+// stays as it was. They cover the usual layouts. The caller reads the result back, and refuses it
+// unless it says exactly what was meant.
 
-type Field = Pair<ParsedNode, ParsedNode>
+type Field = Pair<ParsedNode, ParsedNode | null>
 
 /** Sets fields of the entry at `index`. Values are written as JSON, which is also YAML. */
-export function withFields(
-  text: string,
-  document: FlatDocument,
-  index: number,
-  fields: object
-): string {
-  const start = document.offsetsOf(['users', index]).value
-  const next = document.offsetsOf(['users', index + 1]).value
+export function withFields(text: string, root: YamlNode, index: number, fields: object): string {
+  const start = offsetsOf(root, ['users', index]).value
+  const next = offsetsOf(root, ['users', index + 1]).value
   const end = next > start ? next : text.length
-  // Alone and at its own column, the entry is small enough for the parser that knows where values end.
+  // Only the slower `yaml` package knows where values end. It gets the entry alone, at its column.
   const indent = ' '.repeat(columnOf(text, start))
   let entry = indent + text.slice(start, end)
   for (const [key, value] of Object.entries(fields)) entry = withField(entry, key, value)
@@ -27,52 +23,61 @@ export function withFields(
 function withField(source: string, key: string, value: unknown): string {
   const map = parseDocument(source, { schema: 'failsafe' }).contents
   if (!isMap(map)) return source
-  const fields = map.items as Field[]
-  const endOf = (field: Field): number => source.slice(0, field.value!.range[1]).trimEnd().length
-  const splice = (from: number, to: number, insert: string): string =>
-    source.slice(0, from) + insert + source.slice(to)
   const json = JSON.stringify(value)
+  const field = map.items.find((item) => item.key.toJSON() === key)
+  if (field === undefined) return appendField(source, map, key, json)
+  if (field.value === null) return source
 
-  const present = fields.find((field) => field.key.toJSON() === key)
-  if (present !== undefined) {
-    const from = present.value!.range[0]
-    // A block list may start at its key's own column, where a value in brackets may not.
-    const indent =
-      !map.flow && columnOf(source, from) === columnOf(source, present.key.range[0]) ? '  ' : ''
-    return splice(from, endOf(present), indent + json)
-  }
-  const last = fields.at(-1)!
-  const keyStart = last.key.range[0]
-  const newLine = `\n${source.slice(keyStart - columnOf(source, keyStart), keyStart)}`
-  const pair = `${source[keyStart] === '"' ? `"${key}"` : key}: ${json}`
-  if (map.flow) {
-    const isOnOwnLine = newLine.trim() === '' && source.slice(map.range[0], keyStart).includes('\n')
-    return splice(endOf(last), endOf(last), `,${isOnOwnLine ? newLine : ' '}${pair}`)
-  }
-  const lineEnd = `${source}\n`.indexOf('\n', endOf(last))
-  return splice(lineEnd, lineEnd, newLine + pair)
+  const start = field.value.range[0]
+  // A block list may start at its key's own column, where a value in brackets may not.
+  const needsIndent = !map.flow && columnOf(source, start) === columnOf(source, field.key.range[0])
+  return splice(source, start, endOf(source, field), needsIndent ? `  ${json}` : json)
 }
 
-/** Adds an entry, and says at which index of `count` it went in. */
+/** Writes a field after the last one, and in the same style. */
+function appendField(source: string, map: YAMLMap.Parsed, key: string, json: string): string {
+  const last = map.items.at(-1)
+  if (last === undefined) return source
+  const keyStart = last.key.range[0]
+  const end = endOf(source, last)
+  const indent = source.slice(keyStart - columnOf(source, keyStart), keyStart)
+  const writtenKey = source[keyStart] === '"' ? `"${key}"` : key
+  const pair = `${writtenKey}: ${json}`
+  if (map.flow) {
+    const isOnOwnLine = indent.trim() === '' && source.slice(map.range[0], keyStart).includes('\n')
+    const separator = isOnOwnLine ? `,\n${indent}` : ', '
+    return splice(source, end, end, separator + pair)
+  }
+  const lineEnd = `${source}\n`.indexOf('\n', end)
+  return splice(source, lineEnd, lineEnd, `\n${indent}${pair}`)
+}
+
+/** Adds an entry to the `count` that there are, and returns its index with the new text. */
 export function withEntry(
   text: string,
-  document: FlatDocument,
+  root: YamlNode,
   count: number,
   entry: Entry
 ): { text: string; index: number } {
-  const list = document.offsetsOf(['users']).value
-  const json = `{ ${Object.entries(entry)
-    .map(([key, value]) => `"${key}": ${JSON.stringify(value)}`)
-    .join(', ')} }`
-  if (text[list] === '[')
-    return {
-      text: `${text.slice(0, list + 1)}\n    ${json}${count > 0 ? ',' : ''}${text.slice(list + 1)}`,
-      index: 0
-    }
-  return {
-    text: `${text}${text.endsWith('\n') ? '' : '\n'}${' '.repeat(columnOf(text, list))}- ${json}\n`,
-    index: count
+  const list = offsetsOf(root, ['users']).value
+  const fields = Object.entries(entry).map(([key, value]) => `"${key}": ${JSON.stringify(value)}`)
+  const json = `{ ${fields.join(', ')} }`
+  if (text[list] === '[') {
+    const comma = count > 0 ? ',' : ''
+    return { text: splice(text, list + 1, list + 1, `\n    ${json}${comma}`), index: 0 }
   }
+  const lines = text.endsWith('\n') ? text : `${text}\n`
+  const indent = ' '.repeat(columnOf(text, list))
+  return { text: `${lines}${indent}- ${json}\n`, index: count }
+}
+
+function splice(text: string, start: number, end: number, replacement: string): string {
+  return text.slice(0, start) + replacement + text.slice(end)
+}
+
+/** The offset after a field's last character that is not white space. */
+function endOf(source: string, { key, value }: Field): number {
+  return source.slice(0, (value ?? key).range[1]).trimEnd().length
 }
 
 function columnOf(text: string, offset: number): number {

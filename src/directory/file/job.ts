@@ -6,6 +6,7 @@ import { Worker } from 'node:worker_threads'
 import { InputError } from '../../config/input-error.js'
 import { encodeLike } from '../../config/replace-file.js'
 import { decodeText, MIB, readTextFile } from '../../config/text-file.js'
+import { builtFile } from '../../support/built-file.cjs'
 import { messageOf } from '../../support/errors.js'
 import { foldName } from '../../identity/names.js'
 import type { Change, Entry } from '../entry.js'
@@ -24,10 +25,11 @@ export interface Job {
 }
 
 export interface Outcome {
-  /** The users, as `toLines` gives them: in small pieces, for the main thread to take in one at a time. */
+  /** The users as `toLines` gives them, in pieces that the main thread takes one at a time. */
   readonly chunks: readonly Uint8Array<ArrayBuffer>[]
-  /** For an edit: the entry as it was, and the new file, unless its layout could not be edited safely. */
+  /** For an edit, the entry as it was. */
   readonly before?: Entry | undefined
+  /** For an edit, the new file. It is absent if the layout cannot be edited safely. */
   readonly bytes?: Uint8Array
 }
 
@@ -40,7 +42,7 @@ export async function runJob(job: Job): Promise<Outcome> {
   if (size <= MAX_INLINE_BYTES || size > MAX_FILE_BYTES) return doJob(job)
   const resourceLimits = { maxOldGenerationSizeMb: MAX_THREAD_HEAP_MIB }
   try {
-    const worker = new Worker(new URL('./thread.js', import.meta.url), {
+    const worker = new Worker(builtFile('src/directory/file/thread.js'), {
       workerData: job,
       resourceLimits,
       execArgv: [],
@@ -48,19 +50,18 @@ export async function runJob(job: Job): Promise<Outcome> {
     })
     return (await once(worker, 'message'))[0] as Outcome
   } catch (error) {
-    throw new InputError(
-      (error as Error).name === 'InputError'
-        ? messageOf(error)
-        : `${job.file}: cannot be read: ${messageOf(error)}`
-    )
+    // An error from a thread keeps its name, but not its class.
+    if ((error as Error).name === 'InputError') throw new InputError(messageOf(error))
+    throw new InputError(`${job.file}: cannot be read: ${messageOf(error)}`)
   }
 }
 
+/** Does the job on the calling thread. */
 export function doJob({ file, edit }: Job): Outcome {
   const text = readTextFile(file, MAX_FILE_BYTES)
   if (edit === undefined) return { chunks: chunksOf(parseUsers(text, file)) }
 
-  const { before, edited, expected } = draft(
+  const { before, edited, expected } = applyEdit(
     text,
     parseUsers(text, file),
     edit.username,
@@ -69,49 +70,52 @@ export function doJob({ file, edit }: Job): Outcome {
   const original = readFileSync(file)
   const lineEnd = /\r\n?|\n/.exec(decodeText(original, file))?.[0] ?? '\n'
   const bytes = encodeLike(original, edited.replaceAll('\n', lineEnd))
-  if (bytes.length > MAX_FILE_BYTES)
+  if (bytes.length > MAX_FILE_BYTES) {
     throw new InputError(`${file}: would be over the limit of ${MAX_FILE_BYTES / MIB} MiB`)
+  }
   try {
     const result = parseUsers(edited, file)
-    if (isDeepStrictEqual(result.entries, expected))
+    if (isDeepStrictEqual(result.entries, expected)) {
       return { chunks: chunksOf(result), before, bytes }
+    }
   } catch {
     // The file was sound, so the edit is at fault.
   }
   return { chunks: [], before }
 }
 
-interface Draft {
+interface EditedFile {
   readonly before?: Entry
   readonly edited: string
   readonly expected: readonly Entry[]
 }
 
-function draft(
+function applyEdit(
   text: string,
-  { document, entries }: UsersFile,
+  { root, entries }: UsersFile,
   username: string,
   change: Change
-): Draft {
+): EditedFile {
   const key = foldName(username)
   const index = entries.findIndex((entry) => foldName(entry.username) === key)
   const before = entries[index]
   if (before !== undefined) {
     return {
       before,
-      edited: withFields(text, document, index, change),
+      edited: withFields(text, root, index, change),
       expected: entries.with(index, { ...before, ...change })
     }
   }
   const overlay = { username, overlay: true, ...change }
-  const added = withEntry(text, document, entries.length, overlay)
+  const added = withEntry(text, root, entries.length, overlay)
   return { edited: added.text, expected: entries.toSpliced(added.index, 0, overlay) }
 }
 
 function chunksOf({ sorted }: UsersFile): Outcome['chunks'] {
-  return Array.from({ length: Math.ceil(sorted.length / ENTRIES_PER_CHUNK) }, (_, chunk) =>
-    new TextEncoder().encode(
-      toLines(sorted.slice(chunk * ENTRIES_PER_CHUNK, (chunk + 1) * ENTRIES_PER_CHUNK))
-    )
-  )
+  const chunks = []
+  for (let start = 0; start < sorted.length; start += ENTRIES_PER_CHUNK) {
+    const lines = toLines(sorted.slice(start, start + ENTRIES_PER_CHUNK))
+    chunks.push(new TextEncoder().encode(lines))
+  }
+  return chunks
 }

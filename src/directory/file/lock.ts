@@ -6,6 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 const HEARTBEAT_MS = 1000
 const STALE_MS = 10_000
 const MAX_WAIT_MS = 30_000
+// How a rename fails where the folder exists. Windows says EPERM.
+const LOCK_IS_HELD = new Set<unknown>(['ENOTEMPTY', 'EEXIST', 'EPERM'])
 
 /** The next version of a file. Whoever holds one holds the file's lock. */
 export interface Draft {
@@ -15,9 +17,12 @@ export interface Draft {
 }
 
 /**
- * The lock is the folder `FILE.lock` with its holder's draft in it, under a name that is never used again.
- * A folder can be renamed into that place only while no draft is there. Breaking a dead holder's lock is deleting that
- * one draft, so two processes cannot both break it, and a holder who was merely paused has nothing left to publish.
+ * Locks a file while `use` writes its next version.
+ *
+ * The lock is the folder `FILE.lock` with its owner's draft in it, under a name that is never used
+ * again. A folder can be renamed into that place only while no draft is there. To break a dead
+ * process's lock is to delete that one draft. So two processes cannot both break it, and an owner
+ * that was merely paused has nothing left to publish.
  */
 export async function withDraft<T>(file: string, use: (draft: Draft) => Promise<T>): Promise<T> {
   const name = randomUUID()
@@ -25,10 +30,10 @@ export async function withDraft<T>(file: string, use: (draft: Draft) => Promise<
   const claim = `${lock}.${name}`
   await mkdir(claim)
   let handle: FileHandle | undefined
-  const heartbeat = setInterval(
-    () => void handle?.utimes(new Date(), new Date()).catch(ignore),
-    HEARTBEAT_MS
-  )
+  const heartbeat = setInterval(() => {
+    const now = new Date()
+    handle?.utimes(now, now).catch(ignore)
+  }, HEARTBEAT_MS)
   try {
     handle = await open(join(claim, name), 'wx', 0o600)
     await acquire(claim, lock)
@@ -54,11 +59,10 @@ async function acquire(claim: string, lock: string): Promise<void> {
     try {
       return await rename(claim, lock)
     } catch (error) {
-      // Windows says EPERM where the folder exists.
-      if (!['ENOTEMPTY', 'EEXIST', 'EPERM'].includes((error as NodeJS.ErrnoException).code!))
-        throw error
-      if (performance.now() > deadline)
+      if (!LOCK_IS_HELD.has((error as NodeJS.ErrnoException).code)) throw error
+      if (performance.now() > deadline) {
         throw new Error(`${lock} has been held for over ${MAX_WAIT_MS / 1000} s`, { cause: error })
+      }
     }
     await breakIfStale(lock).catch(ignore)
     await sleep(5 + Math.random() * 30)
@@ -67,8 +71,9 @@ async function acquire(claim: string, lock: string): Promise<void> {
 
 async function breakIfStale(lock: string): Promise<void> {
   for (const name of await readdir(lock)) {
-    if (Math.abs(Date.now() - (await stat(join(lock, name))).mtimeMs) > STALE_MS)
-      await rm(join(lock, name))
+    const draft = join(lock, name)
+    const { mtimeMs } = await stat(draft)
+    if (Math.abs(Date.now() - mtimeMs) > STALE_MS) await rm(draft)
   }
   await rmdir(lock)
 }

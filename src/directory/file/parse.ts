@@ -1,15 +1,14 @@
-import { YAMLException } from 'js-yaml'
-import { InputError, OptionError } from '../../config/input-error.js'
 import { MIB } from '../../config/text-file.js'
-import { validate } from '../../config/validate.js'
+import { readYaml } from '../../config/yaml-file.js'
+import type { YamlNode } from '../../config/yaml-node.js'
 import { sortEntries, type Entry } from '../entry.js'
 import { UsersFileSchema } from '../schema.js'
-import { FlatDocument } from './document.js'
 
 export const MAX_FILE_BYTES = 32 * MIB
+const ALIAS_FACTOR = 8
 
 export interface UsersFile {
-  readonly document: FlatDocument
+  readonly root: YamlNode
   /** In the file's order. */
   readonly entries: readonly Entry[]
   readonly sorted: readonly [string, Entry][]
@@ -17,17 +16,15 @@ export interface UsersFile {
 
 /** Throws an InputError that reads "file:line: key: problem". */
 export function parseUsers(text: string, file: string): UsersFile {
-  const at = (offset: number): string => `${file}:${text.slice(0, offset).split('\n').length}`
-  let document: FlatDocument | undefined
+  const limit = {
+    maxValues: Infinity,
+    maxRepeated: ALIAS_FACTOR * text.length + MIB,
+    description: `${ALIAS_FACTOR} times the file's size plus 1 MiB`
+  }
+  const { value, root, locate } = readYaml(text, file, UsersFileSchema, { limit })
   try {
-    document = new FlatDocument(text)
-    const { users } = validate(UsersFileSchema, document.toValue(UsersFileSchema))
-    return { document, entries: users, sorted: sortEntries(users, ['users']) }
+    return { root, entries: value.users, sorted: sortEntries(value.users, ['users']) }
   } catch (error) {
-    if (error instanceof YAMLException)
-      throw new InputError(`${at(error.mark?.position ?? 0)}: ${error.reason}`)
-    if (error instanceof OptionError)
-      throw new InputError(`${at(document!.offsetsOf(error.path).key)}: ${error.message}`)
-    throw error
+    throw locate(error)
   }
 }

@@ -1,7 +1,7 @@
 import type { BigIntStats } from 'node:fs'
 import { access, constants, open, realpath, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import { writeLike } from '../../config/replace-file.js'
 import { messageOf, SwitchOnceError } from '../../support/errors.js'
 import type { Change } from '../entry.js'
@@ -10,18 +10,19 @@ import type { Approve, StoreContext } from '../store.js'
 import { runJob, type Outcome } from './job.js'
 import { withDraft, type Draft } from './lock.js'
 
-// Polled, not watched: that follows renames and swapped symlinks, and works on network and container mounts.
+// The file is polled, not watched. Polling follows renames and swapped symlinks, and works on
+// network and container mounts.
 const POLL_MS = 250
 const READ_RETRY_MS = 2000
 const MAX_ATTEMPTS = 3
-const NOT_WRITABLE = ['EROFS', 'EACCES', 'EPERM', 'EBUSY']
+const NOT_WRITABLE = new Set<unknown>(['EROFS', 'EACCES', 'EPERM', 'EBUSY'])
 
 /** The users file: held in memory, read again when it changes, and written under a lock. */
 export class FileStore extends MemoryStore {
   #timer: NodeJS.Timeout | undefined
   #closed = false
   #failed: { version: string; retryAt: number } | undefined
-  /** Loads and writes take turns, so that an older version never replaces a newer one. */
+  /** Loads and writes run one at a time, so that an older version never replaces a newer one. */
   #queue: Promise<unknown> = Promise.resolve()
 
   private constructor(
@@ -42,17 +43,18 @@ export class FileStore extends MemoryStore {
 
   async write(username: string, change: Change, approve: Approve): Promise<void> {
     try {
-      // The file behind any symlinks, so that they stay, and so that every way to it meets the same lock.
+      // Symlinks are resolved so that they stay, and so that every path leads to the same lock.
       const file = await realpath(this.file)
       await access(file, constants.W_OK)
       await withDraft(file, (draft) =>
-        this.#inTurn(() => this.#rewrite(file, draft, username, change, approve))
+        this.#enqueue(() => this.#rewrite(file, draft, username, change, approve))
       )
     } catch (cause) {
-      if (!NOT_WRITABLE.includes((cause as NodeJS.ErrnoException).code!)) throw cause
+      if (!NOT_WRITABLE.has((cause as NodeJS.ErrnoException).code)) throw cause
       throw new SwitchOnceError(
         'NOT_SUPPORTED',
-        'The service may not replace the users file. Edit it by hand, or make it and its folder writable.',
+        'The service may not replace the users file. ' +
+          'Edit it by hand, or make it and its folder writable.',
         { cause }
       )
     }
@@ -67,8 +69,8 @@ export class FileStore extends MemoryStore {
   #watch(lastSeen: string): void {
     const poll = async (): Promise<void> => {
       const seen = await versionOf(this.file)
-      // Only a version that has stood still from one poll to the next: its writer may not have finished before.
-      if (seen === lastSeen && !this.#closed) await this.#inTurn(() => this.#reload(seen))
+      // A version is loaded once two polls have seen it, since its writer may not have finished.
+      if (seen === lastSeen && !this.#closed) await this.#enqueue(() => this.#reload(seen))
       this.#watch(seen)
     }
     if (!this.#closed) this.#timer = setTimeout(() => void poll(), POLL_MS).unref()
@@ -81,24 +83,21 @@ export class FileStore extends MemoryStore {
     if ((await versionOf(this.file)) !== version) return
     if (typeof loaded === 'string') {
       // A mistake in the file stays one, but a shortage of file descriptors or memory may pass.
-      this.#failed = {
-        version,
-        retryAt: loaded.includes(': cannot be read: ')
-          ? performance.now() + READ_RETRY_MS
-          : Infinity
-      }
-      if (failed === undefined)
+      const mayPass = loaded.includes(': cannot be read: ')
+      this.#failed = { version, retryAt: mayPass ? performance.now() + READ_RETRY_MS : Infinity }
+      if (failed === undefined) {
         this.context.log.error(
           { problem: loaded },
           'the users file is not usable, so its last good version stays in force'
         )
-    } else {
-      this.#adopt(loaded, version)
-      this.context.log.info(
-        { file: this.file, users: loaded.inOrder.length },
-        'the users file was reloaded'
-      )
+      }
+      return
     }
+    this.#adopt(loaded, version)
+    this.context.log.info(
+      { file: this.file, users: loaded.inOrder.length },
+      'the users file was reloaded'
+    )
   }
 
   async #rewrite(
@@ -108,17 +107,19 @@ export class FileStore extends MemoryStore {
     change: Change,
     approve: Approve
   ): Promise<void> {
-    const { outcome, version } = await editSettled(file, username, change)
+    const { outcome, version } = await editWithRetries(file, username, change)
     if (outcome.bytes === undefined) {
       throw new SwitchOnceError(
         'NOT_SUPPORTED',
-        "This user's entry is written in a way that cannot be changed safely, as with a YAML anchor. Edit the users file by hand."
+        "This user's entry is written in a way that cannot be changed safely, " +
+          'as with a YAML anchor. Edit the users file by hand.'
       )
     }
     await writeLike(file, draft.handle, outcome.bytes)
     const index = await indexOf(outcome)
     if (!(await approve(outcome.before))) {
-      // What was asked for is so already, perhaps by another process's doing. It must hold here from now on too.
+      // The file already says what was asked for, perhaps because another process changed it.
+      // This process must follow it at once.
       return this.#reload(await versionOf(this.file))
     }
     if ((await versionOf(file)) !== version) throw new Error(`${file} was edited during the change`)
@@ -133,15 +134,15 @@ export class FileStore extends MemoryStore {
     this.context.changed()
   }
 
-  #inTurn(task: () => Promise<void>): Promise<void> {
+  #enqueue(task: () => Promise<void>): Promise<void> {
     const done = this.#queue.then(task)
     this.#queue = done.catch(() => {})
     return done
   }
 }
 
-/** Editors know nothing of our lock, so an edit is worked out again if the file moved under it. */
-async function editSettled(
+/** Editors ignore our lock, so an edit is worked out again if the file changed meanwhile. */
+async function editWithRetries(
   file: string,
   username: string,
   change: Change
@@ -158,11 +159,12 @@ async function indexOf({ chunks }: Outcome): Promise<UserIndex> {
   const index = new UserIndex()
   for (const chunk of chunks) {
     index.add(Buffer.from(chunk).toString())
-    await nextTurn()
+    await yieldToEventLoop()
   }
   return index
 }
 
+/** Text that changes whenever the file does. For a file that is missing, it is the error. */
 function versionOf(file: string): Promise<string> {
   return stat(file, { bigint: true }).then(versionIn, messageOf)
 }

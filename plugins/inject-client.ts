@@ -3,11 +3,17 @@ import type { FastifyInstance, InjectOptions } from 'fastify'
 import { requestHeaders, type Client, type ClientResponse } from '../src/client/client.js'
 import { InputError } from '../src/config/input-error.js'
 import { messageOf } from '../src/support/errors.js'
+import { MAX_DISCARD_MS } from '../src/matrix/run/limits.js'
 import type { RequestHeaders } from '../src/identity/headers.js'
 
-/** A Fastify instance. Typed loosely, since NestJS has a copy of Fastify whose types may not be ours. */
+/**
+ * A Fastify instance. Typed loosely, since NestJS has a copy of Fastify whose types may not be
+ * ours.
+ */
 export interface Injectable {
+  /** Fastify's `inject`. */
   inject(options: never): unknown
+  /** Fastify's `ready`. */
   ready(): PromiseLike<unknown>
 }
 
@@ -24,14 +30,16 @@ export function injectClient(
   { base, token, timeout }: InjectSettings
 ): Pick<Client, 'send'> {
   async function inject(options: InjectOptions, ignoreBody: boolean): Promise<ClientResponse> {
-    // As a stream, so that a body with no end (server-sent events, say) does not hold up its headers.
+    // An ignored body is streamed, so that one with no end (server-sent events, say) does not hold
+    // up its headers.
     const response = await (app as FastifyInstance).inject({
       ...options,
       payloadAsStream: ignoreBody
     })
     if (ignoreBody) {
-      // As a client that leaves would: the handler's timers might otherwise keep the owner's test from ending.
-      const cutOff = setTimeout(() => response.raw.res.destroy(), 1000)
+      // Close the response as a client that disconnects would. The handler's timers might otherwise
+      // keep the test process from ending.
+      const cutOff = setTimeout(() => response.raw.res.destroy(), MAX_DISCARD_MS)
       finished(response.stream().resume(), () => clearTimeout(cutOff))
     }
     return {

@@ -12,8 +12,9 @@ export { createTestIssuer, type TestIssuer } from '../src/testing/issuer.js'
 export type { MatrixFile, MatrixOptions, MatrixReport }
 
 /**
- * Runs an access matrix against a Fastify instance, with no network. `access` is a file's path, or its
- * content as an object. Unless every cell passes, it rejects with an error that has the `report`.
+ * Runs an access matrix against a Fastify instance, with no network. `access` is a file's path, or
+ * its content as an object. Unless every cell passes, it rejects with an error that has the
+ * `report`.
  *
  * @example
  * await assertMatrix(app, 'access.yaml', { token: await issuer.token('ci') })
@@ -27,7 +28,8 @@ export async function assertMatrix(
     import('../src/matrix/assert.js'),
     import('./inject-client.js')
   ])
-  // A service that cannot start should fail with its own error, not with a grid of inconclusive cells.
+  // A service that cannot start should fail with its own error, not with a grid of inconclusive
+  // cells.
   await app.ready()
   return assertAccess((settings) => injectClient(app, settings), access, options)
 }

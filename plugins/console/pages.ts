@@ -1,10 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs'
-import { extname } from 'node:path'
+import { extname, join } from 'node:path'
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify'
 import { withoutQuery } from '../../src/routes/readings.js'
+import { builtFile } from '../../src/support/built-file.cjs'
 import { factsOf, scopeOf } from '../switch/scope.js'
 
-const FOLDER = new URL('web/', import.meta.url)
+const FOLDER = builtFile('plugins/console/web')
 
 const TYPES: Readonly<Record<string, string>> = {
   '.html': 'text/html',
@@ -28,21 +29,25 @@ const HEADERS = {
   ].join('; '),
   'cross-origin-opener-policy': 'same-origin',
   'cross-origin-resource-policy': 'same-origin',
-  // Not no-referrer, under which a browser may send `Origin: null` to us as well.
+  // Under no-referrer, a browser may send `Origin: null` to us as well.
   'referrer-policy': 'same-origin',
   'x-content-type-options': 'nosniff'
 }
 
 let files: ReadonlyMap<string, string> | undefined
 
-/** The console and the banner. They hold no data, and every address in them is relative, so they work under any prefix. */
+/**
+ * The console and the banner. They hold no data, and every address in them is relative, so they
+ * work under any prefix.
+ */
 export async function pages(
   app: FastifyInstance,
   { route }: { route: RouteShorthandOptions }
 ): Promise<void> {
   const scope = scopeOf(app)
 
-  // A router that ignores trailing slashes sends `/console/` here, and any other to the route below.
+  // A router that ignores trailing slashes sends `/console/` here, and any other to the route
+  // below.
   app.get('/console', route, async (request, reply) =>
     withoutQuery(request.url).endsWith('/')
       ? reply.redirect('../console')
@@ -54,15 +59,17 @@ export async function pages(
     route,
     async ({ params: { file } }, reply) => {
       if (file === '') return reply.redirect('../console')
-      if (file !== 'index.html' && file !== 'banner.js' && webFiles().has(file))
+      if (file !== 'index.html' && file !== 'banner.js' && webFiles().has(file)) {
         return send(reply, file)
+      }
       return reply
         .code(404)
         .send({ statusCode: 404, error: 'Not Found', message: 'The console has no such file.' })
     }
   )
 
-  // Told whether there is a cookie, the banner need ask nothing where there is none, and shows even where it cannot ask.
+  // The script is told whether there is a cookie. Without one it need not call the service, and
+  // with one it shows even where the service cannot be reached.
   app.get('/banner.js', route, async (request, reply) => {
     const hasCookie = scope.engine.impersonation.browser?.isIn(factsOf(request).headers) ?? false
     return send(
@@ -80,11 +87,15 @@ function send(reply: FastifyReply, name: string, text = webFiles().get(name)): F
     .send(text)
 }
 
-/** Read on first use. A request only ever picks from this map: nothing in it reaches the file system. */
+/**
+ * The console's files, read on first use. A request only ever picks from this map, so no part of it
+ * reaches the file system.
+ */
 function webFiles(): ReadonlyMap<string, string> {
-  return (files ??= new Map(
+  files ??= new Map(
     readdirSync(FOLDER)
       .filter((name) => extname(name) in TYPES)
-      .map((name) => [name, readFileSync(new URL(name, FOLDER), 'utf8')])
-  ))
+      .map((name) => [name, readFileSync(join(FOLDER, name), 'utf8')])
+  )
+  return files
 }

@@ -2,23 +2,27 @@ import { Type } from '@sinclair/typebox'
 import type { Client } from '../client/client.js'
 import { Flag, Section, Text, Timeout } from '../config/types.js'
 import { validate } from '../config/validate.js'
-import { DEFAULT_CONCURRENCY, MAX_CONCURRENCY } from './run/limits.js'
+import { DEFAULT_CONCURRENCY, DEFAULT_TIMEOUT_SECONDS, MAX_CONCURRENCY } from './run/limits.js'
 import { planOf, readPlan } from './file/plan.js'
 import { reportOf, type MatrixReport } from './run/results.js'
 import { textOf } from './reports/text.js'
 import { runPlan } from './run/send.js'
 import { MatrixFileSchema, type MatrixFile } from './file/schema.js'
 
+/** The options of `assertMatrix`. */
 export interface MatrixOptions {
-  /** The caller's bearer token. Only a matrix of `(anonymous)` alone can do without. */
+  /** The caller's bearer token. It is needed unless `(anonymous)` is the only user. */
   readonly token?: string
-  /** Really sends methods other than GET, HEAD and OPTIONS. Default: ask `/can-i` about them. */
+  /**
+   * Whether to send methods other than GET, HEAD and OPTIONS. Default: false, which asks `/can-i`
+   * about them instead.
+   */
   readonly sendWrites?: boolean
-  /** Goes before every path, `/_switch-once` included. */
+  /** A path such as `/api` to put before every path, `/_switch-once` included. Default: none. */
   readonly prefix?: string
-  /** Default: 16. */
+  /** The number of requests in flight, from 1 to 256. Default: 16. */
   readonly concurrency?: number
-  /** Seconds for each request. Default: 10. */
+  /** Seconds to wait for each request. Default: 10. */
   readonly timeout?: number
 }
 
@@ -47,7 +51,10 @@ type Connect = (settings: {
   timeout: number
 }) => Pick<Client, 'send'>
 
-/** It throws, because a test that forgot to look at a returned report would pass. */
+/**
+ * Runs a matrix and throws unless it passes, because a test that forgot to look at a returned
+ * report would pass.
+ */
 export async function assertAccess(
   connect: Connect,
   access: string | MatrixFile,
@@ -58,21 +65,19 @@ export async function assertAccess(
     sendWrites = false,
     prefix: base = '',
     concurrency = DEFAULT_CONCURRENCY,
-    timeout = 10
+    timeout = DEFAULT_TIMEOUT_SECONDS
   } = validate(OptionsSchema, options)
   const plan =
     typeof access === 'string'
       ? readPlan(access, { environment: process.env })
       : planOf(validate(MatrixFileSchema, access), {})
-  const report = reportOf(
-    plan,
-    await runPlan(plan, connect({ base, token, timeout }), { base, token, concurrency, sendWrites })
-  )
+  const client = connect({ base, token, timeout })
+  const answers = await runPlan(plan, client, { base, token, concurrency, sendWrites })
+  const report = reportOf(plan, answers)
   if (report.ok) return report
-  // Not enumerable, or a test runner would print every cell.
-  throw Object.defineProperty(
-    new Error(`The access matrix did not pass.\n\n${textOf(report)}`),
-    'report',
-    { value: report }
-  )
+
+  const error = new Error(`The access matrix did not pass.\n\n${textOf(report)}`)
+  // The property is not enumerable, or a test runner would print every cell.
+  Object.defineProperty(error, 'report', { value: report })
+  throw error
 }

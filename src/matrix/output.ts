@@ -7,21 +7,23 @@ import { messageOf } from '../support/errors.js'
 import { withAllowLists } from './file/edit-lists.js'
 import type { Recording } from './recording.js'
 
-/** `original` is the file as it was when the run began. */
+/** Writes new `allow` lists into an access file. `original` is its content when the run began. */
 export async function saveAllowLists(
   file: string,
   original: Buffer,
   lists: Recording['lists']
 ): Promise<void> {
-  if (!original.equals(await readFile(file)))
+  if (!original.equals(await readFile(file))) {
     throw new InputError(`${file}: changed during the run, so nothing was recorded. Run it again`)
+  }
   if (lists.size === 0) return
   const old = decodeText(original, file)
   // The parser does not take a lone CR for a line end.
   const edited = withAllowLists(old.replace(/\r(?!\n)/g, '\n'), lists)
   if (edited === undefined) {
     throw new InputError(
-      `${file}: nothing was recorded, because an edit to one allow list would change more. Give each request a plain list of its own`
+      `${file}: nothing was recorded, because an edit to one allow list would change more. ` +
+        'Give each request a plain list of its own'
     )
   }
   const text = old.includes('\n') ? edited : edited.replaceAll('\n', '\r')
@@ -30,7 +32,7 @@ export async function saveAllowLists(
   })
 }
 
-/** Makes the file's folder too. */
+/** Writes a report or a draft, and creates its folder if need be. */
 export async function writeOutput(
   file: string,
   text: string,
@@ -47,14 +49,18 @@ export async function writeOutput(
   }
 }
 
-/** A slip of the shell, such as `--json access.yaml`, must not cost the input. */
+/** Refuses a file that is named twice, so that `--json access.yaml` cannot destroy the input. */
 export async function assertDistinct(files: readonly string[]): Promise<void> {
-  const real = await Promise.all(files.map((file) => realpath(file).catch(() => resolve(file))))
-  const twice = files.find((_file, index) => real.indexOf(real[index]!) !== index)
-  if (twice !== undefined)
-    throw new InputError(
-      `${twice}: is named twice, and would be overwritten. Give each output a file of its own`
-    )
+  const seen = new Set<string>()
+  for (const file of files) {
+    const realPath = await realpath(file).catch(() => resolve(file))
+    if (seen.has(realPath)) {
+      throw new InputError(
+        `${file}: is named twice, and would be overwritten. Give each output a file of its own`
+      )
+    }
+    seen.add(realPath)
+  }
 }
 
 function cannotWrite(file: string, error: unknown): InputError {

@@ -18,7 +18,8 @@ import { check, standIn } from '../helpers/matrix.js'
 /** A path lists whom it allows, as in /a/b. `!c` there makes it fail for c. */
 const { url } = await standIn(t, ({ url, user = 'anonymous' }) => {
   const names = url.split('/')
-  return { status: names.includes(`!${user}`) ? 500 : names.includes(user) ? 200 : 403 }
+  if (names.includes(`!${user}`)) return { status: 500 }
+  return { status: names.includes(user) ? 200 : 403 }
 })
 
 async function record(content) {
@@ -107,8 +108,9 @@ t.test('every style of list keeps its style and its comments', async (t) => {
       ['007', 'null', 'a, b', '*x', 'zoë@example.edu'],
       ' [007, "null", "a, b", "*x", zoë@example.edu]'
     ]
-  ])
+  ]) {
     t.equal(withAllowLists(file(before), new Map([[0, names]])), file(after))
+  }
 })
 
 t.test('aliases keep their meaning, or nothing is written', async (t) => {

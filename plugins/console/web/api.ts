@@ -43,14 +43,17 @@ export class Refusal extends Error {
   }
 }
 
-/** Every request goes through here. It follows no redirect, so the token and the switch stay on this origin. */
+/**
+ * Every request goes through here. It follows no redirect, so the token and the switch stay on this
+ * origin.
+ */
 export async function send(
   url: URL,
   method: string,
   headers: HeaderMap,
   body?: string
 ): Promise<Response> {
-  const all = { ...headers, ...(token !== undefined && { authorization: `Bearer ${token}` }) }
+  const all = token === undefined ? headers : { ...headers, authorization: `Bearer ${token}` }
   try {
     return await fetch(url, {
       method,
@@ -79,20 +82,23 @@ export async function call<Answer>(
   path: string,
   { method = 'GET', headers = {}, json }: Call = {}
 ): Promise<Answer> {
-  const type = json && { 'content-type': 'application/json' }
-  const response = await send(
-    new URL(path, location.href),
-    method,
-    { ...headers, ...type },
-    json && JSON.stringify(json)
-  )
+  const url = new URL(path, location.href)
+  const response =
+    json === undefined
+      ? await send(url, method, headers)
+      : await send(
+          url,
+          method,
+          { ...headers, 'content-type': 'application/json' },
+          JSON.stringify(json)
+        )
   const body = (await response.json().catch(() => undefined)) as { message?: unknown } | undefined
   if (response.ok && body !== undefined) return body as Answer
-  // A host's error handler may have changed the body, but not the header.
+  // A browser gives a redirect that was not followed the status 0.
+  const status = response.status === 0 ? 'with a redirect' : response.status
   const message =
-    typeof body?.message === 'string'
-      ? body.message
-      : `The service answered ${response.status || 'with a redirect'}.`
+    typeof body?.message === 'string' ? body.message : `The service answered ${status}.`
+  // A host's error handler may have changed the body, but not the header.
   throw new Refusal(message, response.status, response.headers.get('x-switch-user-error'))
 }
 

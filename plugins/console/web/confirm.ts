@@ -1,5 +1,5 @@
 import { Refusal, SERVICE_ROOT } from './api.js'
-import { byId, messageOf, onSubmit, say } from './dom.js'
+import { byId, messageOf, onSubmit, setText } from './dom.js'
 
 interface Question {
   readonly title: string
@@ -14,26 +14,28 @@ interface Question {
 const dialog = byId<HTMLDialogElement>('confirm')
 const reason = byId<HTMLInputElement>('confirm-reason')
 const page = byId<HTMLInputElement>('confirm-page')
+const pageLabel = byId('confirm-page-label')
 const button = byId<HTMLButtonElement>('confirm-button')
 
-let pending: ((isDone: boolean) => void) | undefined
+let settle: ((isDone: boolean) => void) | undefined
 let current: Question
 let isBusy = false
 
 /** Asks before an audited action, and takes its reason. Resolves to whether it was done. */
 export function confirmAction(question: Question): Promise<boolean> {
   current = question
-  say('confirm-title', question.title)
-  say('confirm-text', question.text)
-  say('confirm-error', '')
+  setText('confirm-title', question.title)
+  setText('confirm-text', question.text)
+  setText('confirm-error', '')
   button.textContent = question.button
   button.className = question.isDangerous === true ? 'danger' : 'primary'
   reason.value = ''
   page.value ||= SERVICE_ROOT
-  page.disabled = page.parentElement!.hidden = question.asksForPage !== true
+  page.disabled = question.asksForPage !== true
+  pageLabel.hidden = page.disabled
   dialog.showModal()
   return new Promise((resolve) => {
-    pending = resolve
+    settle = resolve
   })
 }
 
@@ -43,10 +45,10 @@ onSubmit('confirm-form', async () => {
   try {
     await current.act({ reason: reason.value.trim(), page: page.value.trim() })
     dialog.close()
-    pending?.(true)
+    settle?.(true)
   } catch (error) {
     const needsReason = error instanceof Refusal && error.code === 'SWITCH_ONCE_REASON_REQUIRED'
-    say(
+    setText(
       'confirm-error',
       needsReason ? 'Your grant for this user needs a reason.' : messageOf(error)
     )
@@ -64,5 +66,5 @@ byId('confirm-cancel').addEventListener('click', () => {
   if (!isBusy) dialog.close()
 })
 dialog.addEventListener('close', () => {
-  if (!isBusy && !dialog.open) pending?.(false)
+  if (!isBusy && !dialog.open) settle?.(false)
 })

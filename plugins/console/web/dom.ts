@@ -1,4 +1,5 @@
-// Whatever comes from a user or a service goes in as a text node. The page's policy forbids innerHTML outright.
+// Whatever comes from a user or a service goes in as a text node. The page's policy forbids
+// innerHTML outright.
 
 type Child = Node | string | false | undefined
 
@@ -16,8 +17,8 @@ export function byId<Found extends HTMLElement = HTMLElement>(id: string): Found
   return document.getElementById(id) as Found
 }
 
-/** An empty notice is hidden. */
-export function say(id: string, message: string): void {
+/** Sets an element's text. The style sheet hides a notice that is empty. */
+export function setText(id: string, message: string): void {
   byId(id).textContent = message
 }
 

@@ -1,7 +1,7 @@
 import { browserState, call, hasToken, Refusal, SERVICE_ROOT, useToken, type User } from './api.js'
-import { byId, messageOf, onSubmit, say } from './dom.js'
-import { openTry, suggestUsers } from './try.js'
-import { openUsers } from './users.js'
+import { byId, messageOf, onSubmit, setText } from './dom.js'
+import { openTry, suggestUsers } from './try-view.js'
+import { openUsers } from './users-view.js'
 
 const VIEWS = ['sign-in', 'impersonating', 'users', 'try'] as const
 
@@ -10,7 +10,8 @@ let isSignedIn = false
 function showView(shown: (typeof VIEWS)[number]): void {
   isSignedIn = shown === 'users' || shown === 'try'
   for (const view of VIEWS) byId(`${view}-view`).hidden = view !== shown
-  byId('tabs').hidden = byId('account').hidden = !isSignedIn
+  byId('tabs').hidden = !isSignedIn
+  byId('account').hidden = !isSignedIn
   for (const tab of ['users', 'try']) byId(`${tab}-tab`).ariaCurrent = tab === shown ? 'page' : null
 }
 
@@ -21,28 +22,30 @@ function showTab(): void {
 async function open(): Promise<void> {
   const { available, impersonation } = await browserState()
   if (impersonation !== null) {
-    // Every call would be made as the target, or refused. The banner is on this page too, and finishes it.
+    // Every call would be made as the target, or refused. The banner is on this page too, and has
+    // the button that finishes the impersonation.
     const { refusal } = impersonation
-    say(
+    setText(
       'impersonating-title',
       refusal === undefined
         ? `You are impersonating ${impersonation.displayName}`
         : 'This impersonation has stopped'
     )
-    say('impersonating-error', refusal?.code.replace('SWITCH_ONCE_', '') ?? '')
+    setText('impersonating-error', refusal?.code.replace('SWITCH_ONCE_', '') ?? '')
     byId('service-link').hidden = refusal !== undefined
-    return showView('impersonating')
+    showView('impersonating')
+    return
   }
   const { caller } = await call<{ caller: User }>('whoami')
-  say('account-name', caller.username)
-  say('account-button', hasToken() ? 'Forget token' : 'Use a token')
+  setText('account-name', caller.username)
+  setText('account-button', hasToken() ? 'Forget token' : 'Use a token')
   showTab()
   await Promise.all([openUsers(caller.username, available), openTry(caller.username)])
 }
 
 function askForToken(problem: string): void {
   useToken(undefined)
-  say('sign-in-error', problem)
+  setText('sign-in-error', problem)
   showView('sign-in')
   byId('token').focus()
 }
@@ -60,15 +63,19 @@ onSubmit('sign-in-form', () => {
   const input = byId<HTMLInputElement>('token')
   const token = input.value.trim().replace(/^bearer\s+/i, '')
   input.value = ''
-  if (!/^[!-~]+$/.test(token))
-    return askForToken('That is not a token. Paste it whole, with nothing around it.')
+  if (!/^[!-~]+$/.test(token)) {
+    askForToken('That is not a token. Paste it whole, with nothing around it.')
+    return
+  }
   useToken(token)
   start()
 })
 
-byId('account-button').addEventListener('click', () =>
-  hasToken() ? location.reload() : askForToken('')
-)
+byId('account-button').addEventListener('click', () => {
+  // A reload forgets the token.
+  if (hasToken()) location.reload()
+  else askForToken('')
+})
 byId<HTMLAnchorElement>('service-link').href = SERVICE_ROOT
 
 addEventListener('hashchange', () => {
@@ -77,7 +84,7 @@ addEventListener('hashchange', () => {
   // Someone may have been disabled on the other tab.
   if (location.hash === '#try') void suggestUsers()
 })
-// Back from an impersonated page, a kept copy of this one would be out of date.
+// After Back from an impersonated page, the browser's cached copy of this one is out of date.
 addEventListener('pageshow', ({ persisted }) => {
   if (persisted) location.reload()
 })

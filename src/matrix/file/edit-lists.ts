@@ -2,18 +2,18 @@ import { isDeepStrictEqual } from 'node:util'
 import {
   isAlias,
   isMap,
-  isNode,
   isScalar,
   isSeq,
   parseDocument,
   type Document,
-  type Node,
-  type Pair,
+  type ParsedNode,
   type Scalar
 } from 'yaml'
 
-// The text is edited in place, because a YAML library that writes the file out again also lays it out again.
+// The text is edited in place, because a YAML library that writes the file out again also changes
+// its layout.
 
+/** Replaces the text between two offsets. */
 interface Edit {
   readonly from: number
   readonly to: number
@@ -26,7 +26,15 @@ interface Source {
   readonly isJson: boolean
 }
 
-type Items = readonly Scalar<string>[]
+/** The `allow` key of one request and its value, with their places in the text. */
+interface AllowPair {
+  readonly key: ParsedNode
+  readonly value: ParsedNode
+}
+
+/** One name in an `allow` list. */
+type Item = Scalar.Parsed & { readonly value: string }
+
 interface Data {
   requests: { allow: unknown }[]
 }
@@ -47,25 +55,35 @@ export function withAllowLists(
   }
   const wanted = dataOf(document)
   const pairs = wanted.requests.map((_request, index) => allowPair(document, index))
-  const changing = new Set([...lists.keys()].map((index) => pairs[index]?.value))
-  const edits = pairs.flatMap((pair, index) => {
-    const request = wanted.requests[index]!
+  const changing = new Set<unknown>([...lists.keys()].map((index) => pairs[index]?.value))
+  const edits: Edit[] = []
+  for (const [index, request] of wanted.requests.entries()) {
     request.allow = lists.get(index) ?? request.allow
+    const pair = pairs[index]
+    if (pair === undefined) continue
     // An alias of a list that changes must be spelt out, to keep what it meant.
-    const isStale = isAlias(pair?.value) && changing.has(pair.value.resolve(document))
-    return pair !== undefined && (lists.has(index) || isStale)
-      ? editsFor(pair, request.allow as string[], source)
-      : []
-  })
-  const lastFirst = edits.sort((a, b) => b.from - a.from)
-  const edited = lastFirst.reduce(
-    (rest, edit) => rest.slice(0, edit.from) + edit.text + rest.slice(edit.to),
-    text
-  )
+    const isStale = isAlias(pair.value) && changing.has(pair.value.resolve(document))
+    if (lists.has(index) || isStale) {
+      edits.push(...editsFor(pair, request.allow as string[], source))
+    }
+  }
+
+  const edited = applyEdits(text, edits)
   const result = parse(edited)
-  return result.errors.length === 0 && isDeepStrictEqual(inOrder(dataOf(result)), inOrder(wanted))
+  if (result.errors.length > 0) return undefined
+  return isDeepStrictEqual(withSortedLists(dataOf(result)), withSortedLists(wanted))
     ? edited
     : undefined
+}
+
+function applyEdits(text: string, edits: readonly Edit[]): string {
+  // Going from the end keeps the offsets of the remaining edits true.
+  const lastFirst = [...edits].sort((a, b) => b.from - a.from)
+  let edited = text
+  for (const edit of lastFirst) {
+    edited = edited.slice(0, edit.from) + edit.text + edited.slice(edit.to)
+  }
+  return edited
 }
 
 function parse(text: string): Document {
@@ -77,100 +95,115 @@ function dataOf(document: Document): Data {
   return JSON.parse(JSON.stringify(document.toJS({ maxAliasCount: -1 }))) as Data
 }
 
-function inOrder(data: Data): Data {
+function withSortedLists(data: Data): Data {
   return {
     ...data,
     requests: data.requests.map(({ allow, ...rest }) => ({ ...rest, allow: [allow].flat().sort() }))
   }
 }
 
-function allowPair(document: Document, index: number): Pair<Node, Node> | undefined {
+function allowPair(document: Document, index: number): AllowPair | undefined {
   const request = document.getIn(['requests', index], true)
-  const pair = isMap(request)
-    ? request.items.find(({ key }) => isScalar(key) && key.value === 'allow')
-    : undefined
-  return isNode(pair?.value) ? (pair as Pair<Node, Node>) : undefined
+  if (!isMap<ParsedNode, ParsedNode | null>(request)) return undefined
+  const pair = request.items.find(({ key }) => isScalar(key) && key.value === 'allow')
+  if (pair === undefined || pair.value === null) return undefined
+  return { key: pair.key, value: pair.value }
 }
 
-function editsFor(
-  { key, value }: Pair<Node, Node>,
-  names: readonly string[],
-  source: Source
-): Edit[] {
-  const [from, to] = value!.range!
-  const spell = (name: string): string =>
-    !source.isJson && /^(?!null$)[\p{L}\d_(][\p{L}\d_.@()-]*$/iu.test(name)
-      ? name
-      : JSON.stringify(name)
-  if (!isSeq(value) || value.items.length === 0) {
-    const comments = isSeq(value) && source.text.slice(from, to).includes('#')
-    return [
-      {
-        from,
-        to: comments ? from + 1 : to,
-        text: `[${names.map(spell).join(', ')}${comments ? '' : ']'}`
-      }
-    ]
+/** The edits that make one `allow` hold `names`, in the style that it has, with its comments. */
+function editsFor({ key, value }: AllowPair, names: readonly string[], source: Source): Edit[] {
+  const [from, to] = value.range
+  const old = source.text.slice(from, to)
+  const spell = (name: string): string => asScalar(name, source)
+
+  const items = isSeq(value) ? (value.items as Item[]) : []
+  const last = items.at(-1)
+  if (!isSeq(value) || last === undefined) {
+    const list = names.map(spell).join(', ')
+    const hasComment = isSeq(value) && old.includes('#')
+    return [hasComment ? insertion(from + 1, list) : { from, to, text: `[${list}]` }]
   }
-  const items = value.items as Items
+
   const added = names.filter((name) => !items.some((item) => item.value === name)).map(spell)
-  const removed = items.filter((item) => !names.includes(item.value))
+  const removals = items
+    .filter((item) => !names.includes(item.value))
+    .map((item) => removal(item, source))
   if (value.flow !== true) {
-    const empty = names.length === 0 ? [afterColon(key, source, ' []')] : []
-    return [
-      ...empty,
-      ...removed.map((item) => removal(item, source)),
-      blockAddition(items.at(-1)!, added, source)
-    ]
+    // A block list cannot be empty.
+    if (names.length === 0) return [afterColon(key, source, ' []'), ...removals]
+    return [...removals, blockAddition(last, added, source)]
   }
-  if (/\s#/.test(source.text.slice(from, to))) {
-    const addition = {
-      from: from + 1,
-      to: from + 1,
-      text: added.map((name) => `${name},`).join(' ')
-    }
-    return [...removed.map((item) => removal(item, source)), addition]
+  // A flow list that holds a comment is edited name by name, so that the comment stays.
+  if (/\s#/.test(old)) {
+    return [...removals, insertion(from + 1, added.map((name) => `${name},`).join(' '))]
   }
   const kept = items
-    .filter((item) => !removed.includes(item))
-    .map(({ range }) => source.text.slice(range![0], range![1]))
-  return [{ from, to, text: flowList([...kept, ...added], source.text.slice(from, to)) }]
+    .filter((item) => names.includes(item.value))
+    .map(({ range: [start, end] }) => source.text.slice(start, end))
+  return [{ from, to, text: flowList([...kept, ...added], old) }]
 }
 
-/** With the padding of the list that it replaces, and a name to a line if that had them so. */
+/** Quotes a name unless YAML would read it back as it is. */
+function asScalar(name: string, { isJson }: Source): string {
+  const isPlain = /^(?!null$)[\p{L}\d_(][\p{L}\d_.@()-]*$/iu.test(name)
+  return isPlain && !isJson ? name : JSON.stringify(name)
+}
+
+/** Writes a flow list with the padding of the old one, and a name to a line if that had them so. */
 function flowList(names: readonly string[], old: string): string {
-  const opening = /^\[(\s*)/.exec(old)![1]!
-  const closing = old.slice(old.slice(0, -1).trimEnd().length, -1)
-  return names.length === 0
-    ? '[]'
-    : `[${opening}${names.join(opening.includes('\n') ? `,${opening}` : ', ')}${closing}]`
+  if (names.length === 0) return '[]'
+  const inside = old.slice(1, -1)
+  const opening = matchIn(inside, /^\s*/)
+  const closing = inside.slice(inside.trimEnd().length)
+  const separator = opening.includes('\n') ? `,${opening}` : ', '
+  return `[${opening}${names.join(separator)}${closing}]`
 }
 
-function afterColon(key: Node, { text }: Source, addition: string): Edit {
-  const end = key.range![1]
-  const at = end + /^\s*:([ \t]+&\S+)?/.exec(text.slice(end))![0].length
-  return { from: at, to: at, text: addition }
+/** Inserts text after a key's colon, and after the anchor if one follows it. */
+function afterColon(key: ParsedNode, { text }: Source, addition: string): Edit {
+  const [, keyEnd] = key.range
+  const colon = matchIn(text.slice(keyEnd), /^\s*:([ \t]+&\S+)?/)
+  return insertion(keyEnd + colon.length, addition)
 }
 
-/** Takes out a name with its dash or its comma, and its line if no comment or other name is left there. */
-function removal(item: Scalar, { text }: Source): Edit {
-  const [start, end] = item.range!
-  const before = text.slice(text.lastIndexOf('\n', start) + 1, start)
-  const [after, lineEnd] = /^[ \t]*,?[ \t]*(\r?\n|$)?/.exec(text.slice(end))!
-  const isAlone =
-    /^\s*(-\s+)?$/.test(before) && (lineEnd !== undefined || end + after.length === text.length)
-  if (isAlone) return { from: start - before.length, to: end + after.length, text: '' }
-  return {
-    from: start - (/-\s+$/.exec(before)?.[0].length ?? 0),
-    to: end + after.length - (lineEnd?.length ?? 0),
-    text: ''
+/**
+ * Removes a name with its dash or its comma. Its line goes too, unless a comment or another name is
+ * left there.
+ */
+function removal(item: Item, { text }: Source): Edit {
+  const [start, nameEnd] = item.range
+  const before = lineUpTo(text, start)
+  const end = nameEnd + matchIn(text.slice(nameEnd), /^[ \t]*,?[ \t]*/).length
+  const lineBreak = matchIn(text.slice(end), /^\r?\n/)
+  const startsLine = /^\s*(-\s+)?$/.test(before)
+  const endsLine = lineBreak !== '' || end === text.length
+  if (startsLine && endsLine) {
+    return { from: start - before.length, to: end + lineBreak.length, text: '' }
   }
+  const dash = matchIn(before, /-\s+$/)
+  return { from: start - dash.length, to: end, text: '' }
 }
 
-function blockAddition(last: Scalar, names: readonly string[], { text, newline }: Source): Edit {
-  const [start] = last.range!
-  const dash = text.slice(text.lastIndexOf('\n', start) + 1, start)
-  const at = text.indexOf('\n', start) + 1 || text.length
+/** Adds a line for each name below the last item of a block list, indented like that item. */
+function blockAddition(last: Item, names: readonly string[], { text, newline }: Source): Edit {
+  const [start] = last.range
+  const dash = lineUpTo(text, start)
   const lines = names.map((name) => dash + name + newline).join('')
-  return { from: at, to: at, text: lines === '' || text[at - 1] === '\n' ? lines : newline + lines }
+  const lineEnd = text.indexOf('\n', start)
+  if (lineEnd !== -1) return insertion(lineEnd + 1, lines)
+  return insertion(text.length, lines === '' ? '' : newline + lines)
+}
+
+function insertion(at: number, text: string): Edit {
+  return { from: at, to: at, text }
+}
+
+/** The text from the start of a line to an offset in it. */
+function lineUpTo(text: string, offset: number): string {
+  return text.slice(text.lastIndexOf('\n', offset) + 1, offset)
+}
+
+/** What a pattern matches in a text, which is empty where it matches nothing. */
+function matchIn(text: string, pattern: RegExp): string {
+  return pattern.exec(text)?.[0] ?? ''
 }

@@ -16,9 +16,17 @@ import {
 import { marksFor, shown, type Environment } from './secrets.js'
 import { fill, isVariableName } from './variables.js'
 
+/** Every cell's request and answer is held in memory until the report is written. */
 const MAX_CELLS = 250_000
 
+/** What the file expects of a cell. It is `undecided` while `allow` is `TODO`. */
 export type Expectation = 'allowed' | 'denied' | 'route-forbids' | 'undecided'
+
+export interface Cell {
+  readonly user: string
+  readonly request: ClientRequest
+  readonly expected: Expectation
+}
 
 /** One line of the grid. A request that has `owners` makes one for each of them. */
 export interface Row {
@@ -29,13 +37,10 @@ export interface Row {
   readonly owner: string | undefined
   readonly statuses: Statuses
   /** One for each of the plan's users. */
-  readonly cells: readonly {
-    readonly user: string
-    readonly request: ClientRequest
-    readonly expected: Expectation
-  }[]
+  readonly cells: readonly Cell[]
 }
 
+/** An access file, checked and expanded into every request that a run will make. */
 export interface Plan {
   readonly users: readonly string[]
   readonly rows: readonly Row[]
@@ -64,24 +69,28 @@ export function readPlan(file: string, options: PlanOptions): Plan {
   }
 }
 
-/** Writes out every request, so that no mistake in the file is found after one has been sent. */
+/** Builds every request first, so that no mistake in the file is found after one has been sent. */
 export function planOf(given: MatrixFile, { environment = {}, as, reason }: PlanOptions): Plan {
   const file = { ...given, reason: reason ?? given.reason }
   checkNames(file)
   if (as !== undefined) assertListed(as, file.users, ['--as'])
   const users = as === undefined ? file.users : [as]
-  const size =
-    users.length * file.requests.reduce((rows, { owners }) => rows + (owners?.length ?? 1), 0)
-  if (size > MAX_CELLS)
-    throw new OptionError(
-      ['requests'],
-      `make ${size} cells, and the limit is ${MAX_CELLS}. Split the file`
-    )
+  checkSize(file.requests, users)
 
   const secrets = new Map<string, string>()
-  const secret = (name: string): string | undefined =>
-    secrets.set(name, environment[name] ?? '').get(name)
-  const labels = new Map<string, number>()
+  function secret(name: string): string {
+    const value = environment[name] ?? ''
+    secrets.set(name, value)
+    return value
+  }
+
+  const labelCounts = new Map<string, number>()
+  function numberIfRepeated(label: string): string {
+    const count = (labelCounts.get(label) ?? 0) + 1
+    labelCounts.set(label, count)
+    return count === 1 ? label : `${label} #${count}`
+  }
+
   const rows = file.requests.flatMap((entry, index) =>
     (entry.owners ?? [undefined]).map((owner): Row => {
       const key = ['requests', index]
@@ -90,10 +99,8 @@ export function planOf(given: MatrixFile, { environment = {}, as, reason }: Plan
         request: buildRequest(entry, key, { file, user, owner, secret }),
         expected: expectationOf(entry, user, owner)
       }))
-      const label = labelOf(entry, file, owner)
-      const count = labels.set(label, (labels.get(label) ?? 0) + 1).get(label)
       return {
-        label: count === 1 ? label : `${label} #${count}`,
+        label: numberIfRepeated(labelOf(entry, file, owner)),
         index,
         entry,
         owner,
@@ -103,6 +110,17 @@ export function planOf(given: MatrixFile, { environment = {}, as, reason }: Plan
     })
   )
   return { users, rows, secrets }
+}
+
+function checkSize(requests: MatrixFile['requests'], users: readonly string[]): void {
+  const rows = requests.reduce((sum, { owners }) => sum + (owners?.length ?? 1), 0)
+  const cells = rows * users.length
+  if (cells > MAX_CELLS) {
+    throw new OptionError(
+      ['requests'],
+      `make ${cells} cells, and the limit is ${MAX_CELLS}. Split the file`
+    )
+  }
 }
 
 function expectationOf(
@@ -125,7 +143,9 @@ function labelOf(
     .replace(/(?<!\{)\{owner(\.[\w-]+)?\}/g, (placeholder) =>
       fill(placeholder, { file, user: '', owner }, [])
     )
-  const notes = [name, owner && `owner ${owner}`].filter(Boolean)
+  const notes: string[] = []
+  if (name) notes.push(name)
+  if (owner) notes.push(`owner ${owner}`)
   return shown(notes.length === 0 ? line : `${line} (${notes.join(', ')})`)
 }
 
@@ -142,8 +162,9 @@ function statusesOf(file: MatrixFile, entry: RequestEntry, key: KeyPath): Status
 function checkNames({ users, variables = {}, defaults = {}, requests }: MatrixFile): void {
   const seen = new Set<string>()
   for (const [index, user] of users.entries()) {
-    if (!isUsableName(user) || user === OWNER || shown(user).includes('${'))
+    if (!isUsableName(user) || user === OWNER || shown(user).includes('${')) {
       throw new OptionError(['users', index], 'is not a username')
+    }
     if (seen.has(foldName(user))) throw new OptionError(['users', index], `${user} is listed twice`)
     seen.add(foldName(user))
   }
@@ -157,11 +178,12 @@ function checkNames({ users, variables = {}, defaults = {}, requests }: MatrixFi
 
 function checkVariableNames(values: object, key: KeyPath): void {
   const bad = Object.keys(values).find((name) => !isVariableName(name))
-  if (bad !== undefined)
+  if (bad !== undefined) {
     throw new OptionError(
       [...key, bad],
       'cannot name a variable. Use letters, digits, _ and -, and neither "user" nor "owner"'
     )
+  }
 }
 
 function checkAllow(
@@ -170,11 +192,14 @@ function checkAllow(
   key: KeyPath
 ): void {
   owners?.forEach((owner, index) => assertListed(owner, users, [...key, 'owners', index]))
-  for (const [index, name] of allow === UNDECIDED ? [] : allow.entries()) {
+  if (allow === UNDECIDED) return
+  for (const [index, name] of allow.entries()) {
     const at = [...key, 'allow', index]
-    if (name !== OWNER) assertListed(name, users, at)
-    else if (owners === undefined)
+    if (name !== OWNER) {
+      assertListed(name, users, at)
+    } else if (owners === undefined) {
       throw new OptionError(at, `${OWNER} needs a list of owners on this request`)
+    }
     if (impersonation === false && name !== ANONYMOUS) {
       throw new OptionError(
         at,
@@ -185,9 +210,10 @@ function checkAllow(
 }
 
 function assertListed(name: string, users: readonly string[], key: KeyPath): void {
-  if (!users.includes(name))
+  if (!users.includes(name)) {
     throw new OptionError(
       key,
       `${shown(name)} is not in users. The nearest is ${nearest(name, users)}`
     )
+  }
 }

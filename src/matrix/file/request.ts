@@ -13,7 +13,7 @@ const IDENTITY_HEADER = /^(authorization|cookie|x-switch-user-.*|x-switched-user
 const TRANSPORT_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade)$/
 
 // A secret goes in as it is, as it does in the printed curl command, so it must need no escaping.
-const FITS = {
+const SAFE_SECRET = {
   path: /^[\w.~:@,/=-]+$/,
   header: /^\P{Cc}+$/u,
   'JSON body': /^[^\p{Cc}"\\]+$/u,
@@ -22,7 +22,7 @@ const FITS = {
 
 interface RequestScope extends Scope {
   /** The value of an environment variable that the file uses. */
-  secret(this: void, name: string): string | undefined
+  secret(this: void, name: string): string
 }
 
 /** Why a file may not set this header, if it may not. */
@@ -30,8 +30,12 @@ export function headerProblem(name: string): string | undefined {
   if (!HEADER_NAME.test(name)) return 'is not a header name'
   // Many servers read an underscore as a hyphen.
   const plain = name.toLowerCase().replace(/[_.]/g, '-')
-  if (IDENTITY_HEADER.test(plain))
-    return 'would change who is asking. The credential comes from SWITCH_ONCE_TOKEN or --cert, and the switch from users and reason'
+  if (IDENTITY_HEADER.test(plain)) {
+    return (
+      'would change who is asking. The credential comes from SWITCH_ONCE_TOKEN or --cert, ' +
+      'and the switch from users and reason'
+    )
+  }
   return TRANSPORT_HEADER.test(plain) ? 'is set by the HTTP client' : undefined
 }
 
@@ -61,13 +65,16 @@ function requestLine(
   scope: RequestScope
 ): { method: string; path: string } {
   const method = line.slice(0, line.indexOf(' ')).toUpperCase()
-  if (!METHODS.includes(method) || method === 'CONNECT')
+  if (!METHODS.includes(method) || method === 'CONNECT') {
     throw new OptionError(key, `${method} is not a method that can be sent`)
+  }
   const filled = fill(line.slice(method.length).trim(), scope, key, (value) => encodeMarked(value))
-  if (filled.includes('#'))
+  if (filled.includes('#')) {
     throw new OptionError(key, 'holds a #, which is never sent. Write it as %23')
+  }
+  // The file's own text may be escaped already, so only what is not visible ASCII is encoded.
   const path = encodeMarked(filled, (text) => text.replace(/[^!-~]+/g, encodeURIComponent))
-  return { method, path: withSecrets(path, 'path', key, scope) }
+  return { method, path: checkSecrets(path, 'path', key, scope) }
 }
 
 function headersOf(
@@ -86,39 +93,44 @@ function headersOf(
 
 function headerText(template: string, key: KeyPath, scope: RequestScope): string {
   const text = fill(template, scope, key).trim()
-  if (printable(text) !== text)
+  if (printable(text) !== text) {
     throw new OptionError(key, 'holds a line break or a control character')
-  return withSecrets(text, 'header', key, scope)
+  }
+  return checkSecrets(text, 'header', key, scope)
 }
 
 function reasonOf(entry: RequestEntry, entryKey: KeyPath, scope: RequestScope): string | undefined {
   const key = entry.reason === undefined ? ['reason'] : [...entryKey, 'reason']
   const reason = headerText(entry.reason ?? scope.file.reason ?? '', key, scope)
-  if (Buffer.byteLength(shown(reason)) > MAX_REASON_BYTES)
+  if (Buffer.byteLength(shown(reason)) > MAX_REASON_BYTES) {
     throw new OptionError(key, `is over ${MAX_REASON_BYTES} bytes`)
+  }
   return reason || undefined
 }
 
 function bodyOf(body: RequestEntry['body'], key: KeyPath, scope: RequestScope): string | undefined {
   if (body === undefined) return undefined
-  if (!isObject(body) && !Array.isArray(body))
-    return withSecrets(fill(body, scope, key), 'body', key, scope)
+  if (!isObject(body) && !Array.isArray(body)) {
+    return checkSecrets(fill(body, scope, key), 'body', key, scope)
+  }
   const json = JSON.stringify(body, (_name, value: unknown) =>
     typeof value === 'string' ? fill(value, scope, key) : value
   )
-  return withSecrets(json, 'JSON body', key, scope)
+  return checkSecrets(json, 'JSON body', key, scope)
 }
 
-function withSecrets(
+/** Returns the text once each environment variable in it is known to be safe in that place. */
+function checkSecrets(
   text: string,
-  place: keyof typeof FITS,
+  place: keyof typeof SAFE_SECRET,
   key: KeyPath,
   scope: RequestScope
 ): string {
   for (const name of secretsIn(text)) {
-    if (name === 'SWITCH_ONCE_TOKEN')
+    if (name === 'SWITCH_ONCE_TOKEN') {
       throw new OptionError(key, `may not use ${name}, which the anonymous column would then send`)
-    if (!FITS[place].test(scope.secret(name) ?? '')) {
+    }
+    if (!SAFE_SECRET[place].test(scope.secret(name))) {
       throw new OptionError(
         key,
         `the value of ${name} holds a character that a ${place} cannot take unescaped`

@@ -21,7 +21,9 @@ const StatusList = Type.Unsafe<readonly number[]>(
 
 const Statuses = Section(
   {
+    /** The statuses that mean allowed. Default: any 2xx. */
     allowed: Type.Optional(StatusList),
+    /** The statuses that mean denied. Default: 401 and 403. */
     denied: Type.Optional(StatusList)
   },
   'What each status means. By default, 2xx is allowed, and 401 and 403 are denied'
@@ -38,32 +40,57 @@ const Body = Type.Union(
 )
 
 const RequestSchema = Section({
+  /** A method and a path, with any query, such as `GET /orders/{order}`. */
   request: Type.String({
     pattern: '^[A-Za-z-]+ +/',
     expected: 'a method and a path, such as GET /orders'
   }),
+  /**
+   * The users who must be allowed. Everyone else must be denied. `[]` is nobody, and `TODO` passes
+   * no cell until it is filled in or recorded.
+   */
   allow: Type.Union([Names, Type.Literal(UNDECIDED)], {
     expected: 'a list of users, such as [a, b], or [] for nobody'
   }),
+  /** Added to the row's label, to tell like requests apart. */
   name: Type.Optional(Text),
+  /** Makes one row for each of these users. `(owner)` in `allow` is the user whose row it is. */
   owners: Type.Optional(SomeNames),
+  /**
+   * Headers to send, over those of the file. Credentials, the switch headers and connection headers
+   * are refused.
+   */
   headers: Type.Optional(HeaderMap),
+  /**
+   * A map or a list is sent as JSON, and text as `text/plain`, unless `headers` has a
+   * `content-type`.
+   */
   body: Type.Optional(Body),
+  /** Sent as `X-Switch-User-Reason`. Default: the file's `reason`. */
   reason: Type.Optional(Text),
+  /** What each status means for this request. Each list replaces that of the file. */
   statuses: Type.Optional(Statuses),
+  /** With `false`, the route must refuse every switch. Default: true. */
   impersonation: Type.Optional(Flag)
 })
 
 export const MatrixFileSchema = Section(
   {
+    /** The directory usernames to send each request as. `(anonymous)` sends no credential. */
     users: SomeNames,
+    /** For each user, a map of names to values, which fill in `{name}` and `{owner.name}`. */
     variables: Type.Optional(
       Type.Record(Type.String(), Values, { expected: 'a map of users to their variables' })
     ),
+    /** The values of variables for the users who have none of their own. */
     defaults: Type.Optional(Values),
+    /** Headers to send with every request, the anonymous ones included. */
     headers: Type.Optional(HeaderMap),
+    /** Sent as `X-Switch-User-Reason` with every request that has no `reason` of its own. */
     reason: Type.Optional(Text),
+    /** What each status means. By default, 2xx is allowed, and 401 and 403 are denied. */
     statuses: Type.Optional(Statuses),
+    /** The requests to send, each with the users who must be allowed. */
     requests: Type.Unsafe<readonly RequestEntry[]>(
       Type.Array(RequestSchema, { minItems: 1, expected: 'a list of one or more requests' })
     )
@@ -71,6 +98,9 @@ export const MatrixFileSchema = Section(
   'Who may send which request, for `switch-once matrix`. Whoever is not in `allow` must be denied'
 )
 
+/** The content of an access file: who may send which request. */
 export type MatrixFile = Static<typeof MatrixFileSchema>
+/** One of an access file's `requests`. */
 export type RequestEntry = Static<typeof RequestSchema>
+/** Which HTTP statuses mean allowed, and which mean denied. */
 export type Statuses = Static<typeof Statuses>

@@ -8,12 +8,17 @@ import type { ClientRequest } from '../../client/client.js'
 
 export type Environment = Readonly<Record<string, string | undefined>>
 
-// Unicode sets these two characters aside for a program's own use. With the random part, no file can spell a mark itself.
-const [OPEN, CLOSE] = [`\uFDD0${randomUUID()}`, '\uFDD1']
+// Unicode sets these two characters aside for a program's own use. With the random part, no file
+// can spell a mark itself.
+const OPEN = `\uFDD0${randomUUID()}`
+const CLOSE = '\uFDD1'
 const MARK = new RegExp(`${OPEN}(\\w+)${CLOSE}`)
 const SHELL_NAME = /^[A-Za-z_]\w*$/
 
-/** For `readYamlFile`. An empty variable counts as unset, since that is how CI systems withhold a secret. */
+/**
+ * An environment for `readYamlFile` in which each value is a mark. An empty variable counts as
+ * unset, since that is how CI systems withhold a secret.
+ */
 export function marksFor(environment: Environment): Environment {
   const names = Object.keys(environment).filter(
     (name) => SHELL_NAME.test(name) && environment[name] !== ''
@@ -21,7 +26,7 @@ export function marksFor(environment: Environment): Environment {
   return Object.fromEntries(names.map((name) => [name, OPEN + name + CLOSE]))
 }
 
-/** Rewrites the plain stretches of a text, and the variables between them, each in their own way. */
+/** Rewrites the plain parts of a text with one function, and its marks with another. */
 export function mapMarked(
   text: string,
   plain: (text: string) => string,
@@ -33,11 +38,12 @@ export function mapMarked(
     .join('')
 }
 
+/** The names of the environment variables that are marked in a text. */
 export function secretsIn(text: string): string[] {
   return text.split(MARK).filter((_part, index) => index % 2 === 1)
 }
 
-/** As the file has it. */
+/** The text as the file has it, with `${NAME}` for each mark. */
 export function shown(text: string): string {
   return mapMarked(text, String, (name) => `\${${name}}`)
 }
@@ -47,7 +53,7 @@ export function encodeMarked(
   text: string,
   encode: (text: string) => string = encodeURIComponent
 ): string {
-  // The trip through UTF-8 mends half a surrogate pair, which would throw.
+  // Converting to UTF-8 and back replaces a lone surrogate, on which encoding would throw.
   return mapMarked(
     text,
     (plain) => encode(Buffer.from(plain).toString()),
@@ -67,11 +73,12 @@ export function reveal(request: ClientRequest, environment: Environment): Client
   return { ...request, ...filled, headers: Object.fromEntries(headers) }
 }
 
-/** For text from the service, which may quote what it was sent. */
+/** Replaces secrets by their names in text from the service, which may quote what it was sent. */
 export function redact(text: string, secrets: ReadonlyMap<string, string>): string {
   const longestFirst = [...secrets].sort(([, a], [, b]) => b.length - a.length)
-  return longestFirst.reduce(
-    (rest, [name, value]) => rest.replaceAll(value, () => `\${${name}}`),
-    text
-  )
+  let redacted = text
+  for (const [name, value] of longestFirst) {
+    redacted = redacted.replaceAll(value, () => `\${${name}}`)
+  }
+  return redacted
 }

@@ -26,29 +26,34 @@ export function fill(
   )
 }
 
-/** Text that comes back as it is from a file, where it would otherwise name a variable or the environment. */
+/** Escapes text for an access file, where it could otherwise name a variable or the environment. */
 export function asLiteral(text: string): string {
   return text.replace(/\{[A-Za-z_][\w.-]*\}/g, '{$&}').replaceAll('${', () => '$${')
 }
 
 function valueOf(placeholder: string, { file, user, owner }: Scope, key: KeyPath): string {
   if (placeholder === 'user') return user === ANONYMOUS ? 'anonymous' : user
-  const isOwners = /^owner(\.|$)/.test(placeholder)
-  const holder = isOwners ? owner : user
-  if (holder === undefined)
+  const isAboutOwner = /^owner(\.|$)/.test(placeholder)
+  const username = isAboutOwner ? owner : user
+  if (username === undefined) {
     throw new OptionError(key, `{${placeholder}} needs a list of owners on this request`)
-  if (placeholder === 'owner') return holder
-  const name = isOwners ? placeholder.slice('owner.'.length) : placeholder
-  // A default would have every owner own the same thing.
-  const value =
-    own(own(file.variables, holder), name) ?? (isOwners ? undefined : own(file.defaults, name))
+  }
+  if (placeholder === 'owner') return username
+
+  const name = isAboutOwner ? placeholder.slice('owner.'.length) : placeholder
+  const variables = ownProperty(file.variables, username)
+  // Defaults do not apply to owners, who would then all own the same thing.
+  const defaults = isAboutOwner ? undefined : file.defaults
+  const value = ownProperty(variables, name) ?? ownProperty(defaults, name)
   if (value !== undefined) return value
+  const section = isAboutOwner ? 'variables' : 'variables or defaults'
   throw new OptionError(
     key,
-    `{${placeholder}} has no value for ${holder}. Set it under variables${isOwners ? '' : ' or defaults'}, or write {{${placeholder}}} to send the braces`
+    `{${placeholder}} has no value for ${username}. Set it under ${section}, ` +
+      `or write {{${placeholder}}} to send the braces`
   )
 }
 
-function own<T>(map: Readonly<Record<string, T>> | undefined, name: string): T | undefined {
+function ownProperty<T>(map: Readonly<Record<string, T>> | undefined, name: string): T | undefined {
   return map !== undefined && Object.hasOwn(map, name) ? map[name] : undefined
 }

@@ -1,6 +1,6 @@
 import type { MatrixCell, MatrixReport, Verdict } from '../run/results.js'
 
-// What the reports have in common: the marks, the order of the failures, and the closing words.
+// What the reports have in common: the marks, the order of the failures, and the summary.
 
 export const MARKS = {
   allowed: { symbol: '+', meaning: 'allowed' },
@@ -17,7 +17,9 @@ export function markOf({ verdict, outcome }: MatrixCell): Mark {
   return verdict === 'pass' ? outcome : verdict
 }
 
-/** One mismatch, or all the inconclusive cells that have one cause. The first cell stands for them. */
+/**
+ * One mismatch, or all the inconclusive cells that have one cause. The first cell stands for them.
+ */
 export interface Finding {
   readonly cell: MatrixCell
   readonly cells: MatrixCell[]
@@ -26,7 +28,7 @@ export interface Finding {
 }
 
 export interface Section {
-  readonly verdict: Verdict
+  readonly verdict: Exclude<Verdict, 'pass'>
   readonly title: string
   readonly findings: readonly Finding[]
 }
@@ -37,59 +39,71 @@ const TITLES = [
   ['inconclusive', 'Inconclusive']
 ] as const
 
-/** The gravest first. */
-export function sectionsOf({ requests }: MatrixReport): Section[] {
-  return TITLES.map(([verdict, title]) => {
-    const findings = new Map<unknown, Finding>()
-    for (const { request, cells } of requests) {
-      for (const cell of cells.filter((cell) => cell.verdict === verdict)) {
-        const cause = verdict === 'inconclusive' ? cell.detail : cell
-        const finding = findings.get(cause) ?? {
-          cell,
-          cells: [],
-          requests: new Set(),
-          users: new Set()
-        }
-        findings.set(cause, finding)
-        finding.cells.push(cell)
-        finding.requests.add(request)
-        finding.users.add(cell.user)
+/** The failures by verdict, the most serious first. A verdict that no cell has is left out. */
+export function sectionsOf(report: MatrixReport): Section[] {
+  const sections = TITLES.map(([verdict, title]) => ({
+    verdict,
+    title,
+    findings: findingsOf(report, verdict)
+  }))
+  return sections.filter(({ findings }) => findings.length > 0)
+}
+
+function findingsOf({ requests }: MatrixReport, verdict: Verdict): Finding[] {
+  const findings = new Map<string | MatrixCell, Finding>()
+  for (const { request, cells } of requests) {
+    for (const cell of cells) {
+      if (cell.verdict !== verdict) continue
+      const cause = verdict === 'inconclusive' ? cell.detail : cell
+      const finding = findings.get(cause) ?? {
+        cell,
+        cells: [],
+        requests: new Set(),
+        users: new Set()
       }
+      findings.set(cause, finding)
+      finding.cells.push(cell)
+      finding.requests.add(request)
+      finding.users.add(cell.user)
     }
-    return { verdict, title, findings: [...findings.values()] }
-  }).filter(({ findings }) => findings.length > 0)
+  }
+  return [...findings.values()]
 }
 
 export function headingOf({ cells, requests, users }: Finding): string {
-  return `${some([...requests])} as ${some([...users])}${cells.length > 1 ? ` (${plural(cells.length, 'cell')})` : ''}`
+  const heading = `${shortList([...requests])} as ${shortList([...users])}`
+  return cells.length > 1 ? `${heading} (${plural(cells.length, 'cell')})` : heading
 }
 
 export function summaryOf({ ok, summary, users, requests }: MatrixReport): string {
-  const counts = [
-    summary.unexpectedAccess > 0 && `${summary.unexpectedAccess} with unexpected access`,
-    summary.unexpectedDenials > 0 && plural(summary.unexpectedDenials, 'unexpected denial'),
-    summary.inconclusive > 0 && `${summary.inconclusive} inconclusive`,
-    ok ? 'all as expected' : `${summary.passed} as expected`
-  ]
-  const byRule = summary.byRule > 0 ? ` ${summary.byRule} judged by rule, and not sent.` : ''
-  return `${plural(users.length, 'user')} by ${plural(requests.length, 'request')}: ${counts.filter(Boolean).join(', ')}.${byRule}`
+  const { unexpectedAccess, unexpectedDenials, inconclusive, passed, byRule } = summary
+  const counts: string[] = []
+  if (unexpectedAccess > 0) counts.push(`${unexpectedAccess} with unexpected access`)
+  if (unexpectedDenials > 0) counts.push(plural(unexpectedDenials, 'unexpected denial'))
+  if (inconclusive > 0) counts.push(`${inconclusive} inconclusive`)
+  counts.push(ok ? 'all as expected' : `${passed} as expected`)
+  const size = `${plural(users.length, 'user')} by ${plural(requests.length, 'request')}`
+  const totals = `${size}: ${counts.join(', ')}.`
+  return byRule > 0 ? `${totals} ${byRule} judged by rule, and not sent.` : totals
 }
 
-/** A gateway denies a path that it has no rule for, so such a row can pass while it tests nothing. */
+/**
+ * A gateway denies a path that it has no rule for, so such a row can pass while it tests nothing.
+ */
 export function cautionOf({ users, requests }: MatrixReport): string | undefined {
-  const closed = requests
+  const deniedToAll = requests
     .filter(({ cells }) => cells.every(({ outcome }) => outcome === 'denied'))
     .map(({ request }) => request)
-  return closed.length === 0 || users.length === 1
+  return deniedToAll.length === 0 || users.length === 1
     ? undefined
-    : `Denied to every user, as a misspelt path would be too: ${some(closed)}.`
+    : `Denied to every user, as a misspelt path would be too: ${shortList(deniedToAll)}.`
 }
 
 function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`
+  return count === 1 ? `1 ${noun}` : `${count} ${noun}s`
 }
 
-function some(names: readonly string[]): string {
+function shortList(names: readonly string[]): string {
   return names.length <= 4
     ? names.join(', ')
     : `${names.slice(0, 3).join(', ')} and ${names.length - 3} more`

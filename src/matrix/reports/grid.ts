@@ -1,11 +1,13 @@
 import { printable } from '../../support/escape.js'
-import type { MatrixReport } from '../run/results.js'
+import type { MatrixCell, MatrixReport } from '../run/results.js'
 import { markOf, MARKS, type Mark } from './findings.js'
 
-const GROUP = 5
+const GROUP_SIZE = 5
 const ROWS_UNDER_A_HEADING = 40
 // Requests get this much of a line before the users get any.
 const LABEL_SHARE = 0.45
+const MIN_LABEL_WIDTH = 12
+// ANSI codes: green, white on red, white on magenta, and yellow.
 const COLOURS: Partial<Record<Mark, string>> = {
   allowed: '32',
   'unexpected-access': '1;97;41',
@@ -18,94 +20,104 @@ interface Terminal {
   readonly colour: boolean
 }
 
+/** How the columns of one page are headed and spaced. */
 interface Layout {
   readonly heading: string
-  /** The marks of one row, each in its place. */
-  place(marks: readonly string[]): string
+  /** The page's part of one row. */
+  marksOf(cells: readonly MatrixCell[]): string
 }
 
-/** A row for each request. Users are named where their names fit, and otherwise numbered, as many to a page as fit. */
+/**
+ * A row for each request. Users are named where their names fit, and otherwise numbered, as many to
+ * a page as fit.
+ */
 export function gridOf(report: MatrixReport, terminal: Terminal): string {
   const users = report.users.map(printable)
-  const room =
-    terminal.columns - Math.min(widestLabel(report), Math.floor(terminal.columns * LABEL_SHARE)) - 2
-  const used = new Set(report.requests.flatMap(({ cells }) => cells.map(markOf)))
-  const legend = wrap(
-    [
-      ...Object.entries(MARKS)
-        .filter(([mark]) => used.has(mark as Mark))
-        .map(([, { symbol, meaning }]) => `${symbol} ${meaning}`),
-      ...(report.summary.byRule > 0 ? ['* judged by rule'] : [])
-    ],
-    terminal.columns
-  )
-  // Other scripts have characters that are not one column wide.
-  if (users.join('  ').length <= room && !/[^ -\u02ff]/.test(users.join(''))) {
-    return [page(report, 0, users.length, named(users), terminal), legend].join('\n\n')
-  }
-  const perPage = GROUP * Math.max(1, Math.floor((room + 1) / (GROUP + 1)))
-  const pages = Array.from({ length: Math.ceil(users.length / perPage) }, (_, index) => {
-    const first = index * perPage
-    const names = users.slice(first, first + perPage)
-    const key = names.map(
-      (name, offset) =>
-        `${String(first + offset + 1).padStart(String(users.length).length)} ${name}`
-    )
-    const widest = Math.max(...key.map((entry) => entry.length))
-    return `${page(report, first, names.length, numbered(first, names.length), terminal)}\n\n${wrap(
-      key.map((entry) => entry.padEnd(widest)),
-      terminal.columns
-    )}`
-  })
-  return [...pages, legend].join('\n\n')
+  const labelWidth = Math.min(widestLabel(report), Math.floor(terminal.columns * LABEL_SHARE))
+  const room = terminal.columns - labelWidth - 2
+  // Scripts other than Latin have characters that are not one column wide.
+  const namesFit = users.join('  ').length <= room && !/[^ -\u02ff]/.test(users.join(''))
+  const pages = namesFit
+    ? [page(report, namedLayout(users, terminal), terminal)]
+    : numberedPages(report, room, terminal)
+  return [...pages, legendOf(report, terminal)].join('\n\n')
 }
 
-function named(users: readonly string[]): Layout {
-  const centre = (mark: string, width: number): string =>
-    ' '.repeat((width - 1) >> 1) + mark + ' '.repeat(width >> 1)
-  return {
-    heading: users.join('  '),
-    place: (marks) => marks.map((mark, column) => centre(mark, users[column]!.length)).join('  ')
+function legendOf({ requests, summary }: MatrixReport, { columns }: Terminal): string {
+  const used = new Set<string>(requests.flatMap(({ cells }) => cells.map(markOf)))
+  const entries = Object.entries(MARKS)
+    .filter(([mark]) => used.has(mark))
+    .map(([, { symbol, meaning }]) => `${symbol} ${meaning}`)
+  if (summary.byRule > 0) entries.push('* judged by rule')
+  return wrap(entries, columns)
+}
+
+/** Each page is followed by a key, which gives the user for each number. */
+function numberedPages(report: MatrixReport, room: number, terminal: Terminal): string[] {
+  const digits = String(report.users.length).length
+  const entries = report.users.map(
+    (user, index) => `${String(index + 1).padStart(digits)} ${printable(user)}`
+  )
+  const perPage = GROUP_SIZE * Math.max(1, Math.floor((room + 1) / (GROUP_SIZE + 1)))
+  const pages: string[] = []
+  for (let first = 0; first < entries.length; first += perPage) {
+    const key = entries.slice(first, first + perPage)
+    const widest = Math.max(...key.map((entry) => entry.length))
+    const paddedKey = key.map((entry) => entry.padEnd(widest))
+    const grid = page(report, numberedLayout(first, key.length, terminal), terminal)
+    pages.push(`${grid}\n\n${wrap(paddedKey, terminal.columns)}`)
   }
+  return pages
+}
+
+/** Each mark is centred under its user's name. */
+function namedLayout(users: readonly string[], terminal: Terminal): Layout {
+  function centred(cell: MatrixCell): string {
+    const padding = printable(cell.user).length - 1
+    const left = Math.floor(padding / 2)
+    return ' '.repeat(left) + symbolOf(cell, terminal) + ' '.repeat(padding - left)
+  }
+  return { heading: users.join('  '), marksOf: (cells) => cells.map(centred).join('  ') }
 }
 
 /** Each group of five is headed by the number of its first user. */
-function numbered(first: number, count: number): Layout {
-  const starts = Array.from({ length: Math.ceil(count / GROUP) }, (_, group) => group * GROUP)
+function numberedLayout(first: number, count: number, terminal: Terminal): Layout {
+  const groups = Math.ceil(count / GROUP_SIZE)
+  const starts = Array.from({ length: groups }, (_, group) => group * GROUP_SIZE)
   return {
-    heading: starts.map((start) => String(first + start + 1).padEnd(GROUP)).join(' '),
-    place: (marks) => starts.map((start) => marks.slice(start, start + GROUP).join('')).join(' ')
+    heading: starts.map((start) => String(first + start + 1).padEnd(GROUP_SIZE)).join(' '),
+    marksOf(cells) {
+      const symbols = cells.slice(first, first + count).map((cell) => symbolOf(cell, terminal))
+      return starts.map((start) => symbols.slice(start, start + GROUP_SIZE).join('')).join(' ')
+    }
   }
 }
 
-function page(
-  report: MatrixReport,
-  first: number,
-  count: number,
-  layout: Layout,
-  { columns, colour }: Terminal
-): string {
-  const paint = (mark: Mark): string =>
-    colour && mark in COLOURS
-      ? `\x1b[${COLOURS[mark]}m${MARKS[mark].symbol}\x1b[0m`
-      : MARKS[mark].symbol
-  const width = Math.min(widestLabel(report), Math.max(12, columns - layout.heading.length - 2))
-  return report.requests
-    .flatMap(({ request, cells }, row) => [
-      ...(row % ROWS_UNDER_A_HEADING === 0 ? [' '.repeat(width + 2) + layout.heading] : []),
-      shorten(printable(request), width) +
-        (cells.some((cell) => cell.byRule) ? '* ' : '  ') +
-        layout.place(cells.slice(first, first + count).map((cell) => paint(markOf(cell))))
-    ])
-    .map((line) => line.trimEnd())
-    .join('\n')
+function symbolOf(cell: MatrixCell, { colour }: Terminal): string {
+  const mark = markOf(cell)
+  const { symbol } = MARKS[mark]
+  return colour && mark in COLOURS ? `\x1b[${COLOURS[mark]}m${symbol}\x1b[0m` : symbol
+}
+
+function page(report: MatrixReport, layout: Layout, { columns }: Terminal): string {
+  const room = Math.max(MIN_LABEL_WIDTH, columns - layout.heading.length - 2)
+  const width = Math.min(widestLabel(report), room)
+  const lines: string[] = []
+  for (const [row, { request, cells }] of report.requests.entries()) {
+    if (row % ROWS_UNDER_A_HEADING === 0) lines.push(' '.repeat(width + 2) + layout.heading)
+    const note = cells.some((cell) => cell.byRule) ? '* ' : '  '
+    lines.push(shorten(printable(request), width) + note + layout.marksOf(cells))
+  }
+  return lines.map((line) => line.trimEnd()).join('\n')
 }
 
 function widestLabel({ requests }: MatrixReport): number {
   return requests.reduce((widest, { request }) => Math.max(widest, printable(request).length), 0)
 }
 
-/** The method and the end of a path tell most requests apart. */
+/**
+ * Cuts the middle out of a label, since the method and the end of a path tell most requests apart.
+ */
 function shorten(label: string, width: number): string {
   const head = Math.min(label.indexOf(' ') + 1, 8)
   return label.length <= width

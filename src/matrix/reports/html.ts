@@ -1,4 +1,4 @@
-import type { MatrixCell, MatrixReport } from '../run/results.js'
+import type { MatrixCell, MatrixReport, MatrixRow } from '../run/results.js'
 import {
   cautionOf,
   headingOf,
@@ -23,9 +23,15 @@ const GLYPHS: Record<Mark, string> = {
   inconclusive: '?'
 }
 
+const FAILING_ROWS_FILTER = '<label><input type="checkbox" id="failing"> Failing rows only</label>'
+
+/** For each cell that fails, the id of its finding. */
 type Anchors = ReadonlyMap<MatrixCell, string>
 
-/** One page that loads nothing and runs no script, so that a CI system's artifact viewer can show it. */
+/**
+ * One page that loads nothing and runs no script, so that a CI system's artifact viewer can show
+ * it.
+ */
 export function htmlOf(report: MatrixReport): string {
   const sections = sectionsOf(report)
   const findings = sections.flatMap((section) => section.findings)
@@ -33,6 +39,9 @@ export function htmlOf(report: MatrixReport): string {
     findings.flatMap(({ cells }, index) => cells.map((cell) => [cell, `finding-${index + 1}`]))
   )
   const result = sections[0]?.title ?? 'All as expected'
+  const filter = report.ok ? '' : FAILING_ROWS_FILTER
+  const failures = sections.map((section) => sectionOf(section, anchors)).join('\n')
+  const aside = report.ok ? '' : `<aside>${failures}</aside>`
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -47,14 +56,14 @@ export function htmlOf(report: MatrixReport): string {
 </header>
 <main>
 <div class="map">
-<div class="tools">${legendOf(report)}${report.ok ? '' : '<label><input type="checkbox" id="failing"> Failing rows only</label>'}</div>
+<div class="tools">${legendOf(report)}${filter}</div>
 <div class="scroll" tabindex="0" role="region" aria-label="Requests by users"><table>
-<thead><tr><th scope="col">Request${report.users.map((user, column) => userHeading(user, column, report)).join('')}</thead>
+<thead><tr><th scope="col">Request${userHeadings(report)}</thead>
 <tbody>
 ${report.requests.map((row) => rowOf(row, anchors)).join('\n')}
 </tbody></table></div>
 </div>
-${report.ok ? '' : `<aside>${sections.map((section) => sectionOf(section, anchors)).join('\n')}</aside>`}
+${aside}
 </main>
 </html>
 `
@@ -62,40 +71,61 @@ ${report.ok ? '' : `<aside>${sections.map((section) => sectionOf(section, anchor
 
 function legendOf({ requests }: MatrixReport): string {
   const marks = requests.flatMap(({ cells }) => cells.map(markOf))
-  return (Object.keys(MARKS) as Mark[])
-    .map((mark) => {
-      const count = marks.filter((other) => other === mark).length
-      return count === 0
-        ? ''
-        : `<span><i class="${mark}">${GLYPHS[mark]}</i> ${MARKS[mark].meaning} <b>${count}</b></span>`
-    })
-    .join('')
+  let legend = ''
+  for (const mark of Object.keys(MARKS) as Mark[]) {
+    const count = marks.filter((other) => other === mark).length
+    if (count > 0) legend += `<span>${iconOf(mark)} ${MARKS[mark].meaning} <b>${count}</b></span>`
+  }
+  return legend
 }
 
-function userHeading(user: string, column: number, { requests }: MatrixReport): string {
-  const isMismatched = requests.some(({ cells }) => cells[column]!.verdict.startsWith('unexpected'))
-  return `<th scope="col" title="${printableMarkup(user)}"${isMismatched ? ' class="mismatched"' : ''}><span>${printableMarkup(user)}</span>`
+function iconOf(mark: Mark): string {
+  return `<i class="${mark}">${GLYPHS[mark]}</i>`
 }
 
-function rowOf({ request, cells }: MatrixReport['requests'][number], anchors: Anchors): string {
-  const isMismatched = cells.some(({ verdict }) => verdict.startsWith('unexpected'))
+function isMismatch({ verdict }: MatrixCell): boolean {
+  return verdict === 'unexpected-access' || verdict === 'unexpected-denial'
+}
+
+function userHeadings({ users, requests }: MatrixReport): string {
+  const mismatches = requests.flatMap(({ cells }) => cells.filter(isMismatch))
+  const mismatchedUsers = new Set(mismatches.map(({ user }) => user))
+  const headings = users.map((user) => {
+    const name = printableMarkup(user)
+    const highlight = mismatchedUsers.has(user) ? ' class="mismatched"' : ''
+    return `<th scope="col" title="${name}"${highlight}><span>${name}</span>`
+  })
+  return headings.join('')
+}
+
+function rowOf({ request, cells }: MatrixRow, anchors: Anchors): string {
+  const label = printableMarkup(request)
+  const highlight = cells.some(isMismatch) ? ' class="mismatched"' : ''
   const note = cells.some(({ byRule }) => byRule) ? '<small>by rule</small>' : ''
-  const heading = `<th scope="row" title="${printableMarkup(request)}"${isMismatched ? ' class="mismatched"' : ''}><div><span>${printableMarkup(request)}</span>${note}</div>`
   const passes = cells.every(({ verdict }) => verdict === 'pass')
-  return `<tr${passes ? ' class="passes"' : ''}>${heading}${cells.map((cell) => cellOf(cell, anchors.get(cell))).join('')}`
+  return [
+    passes ? '<tr class="passes">' : '<tr>',
+    `<th scope="row" title="${label}"${highlight}><div><span>${label}</span>${note}</div>`,
+    ...cells.map((cell) => cellOf(cell, anchors.get(cell)))
+  ].join('')
 }
 
 function cellOf(cell: MatrixCell, anchor: string | undefined): string {
   const mark = markOf(cell)
   const title = printableMarkup(`${cell.user}: ${MARKS[mark].meaning}: ${cell.detail}`)
-  return `<td class="${mark}" title="${title}">${anchor === undefined ? GLYPHS[mark] : `<a href="#${anchor}">${GLYPHS[mark]}</a>`}`
+  const content = anchor === undefined ? GLYPHS[mark] : `<a href="#${anchor}">${GLYPHS[mark]}</a>`
+  return `<td class="${mark}" title="${title}">${content}`
 }
 
 function sectionOf({ verdict, title, findings }: Section, anchors: Anchors): string {
-  const mark = verdict as Mark
-  const item = (finding: Finding): string => {
-    const { detail, curl = '' } = finding.cell
-    return `<li id="${anchors.get(finding.cell)}"><b>${printableMarkup(headingOf(finding))}</b><p>${printableMarkup(detail)}</p><pre>${printableMarkup(curl)}</pre>`
-  }
-  return `<h2><i class="${mark}">${GLYPHS[mark]}</i> ${title}</h2>\n<ul>${findings.map(item).join('\n')}</ul>`
+  const items = findings.map((finding) => findingOf(finding, anchors))
+  return `<h2>${iconOf(verdict)} ${title}</h2>\n<ul>${items.join('\n')}</ul>`
+}
+
+function findingOf(finding: Finding, anchors: Anchors): string {
+  const { detail, curl = '' } = finding.cell
+  return (
+    `<li id="${anchors.get(finding.cell)}"><b>${printableMarkup(headingOf(finding))}</b>` +
+    `<p>${printableMarkup(detail)}</p><pre>${printableMarkup(curl)}</pre>`
+  )
 }

@@ -1,7 +1,10 @@
 import type { MatrixCell, MatrixReport } from '../run/results.js'
 import { printableMarkup } from '../../support/escape.js'
 
-/** A suite for each request and a case for each user. An inconclusive cell is an error: a skip would look like a pass. */
+/**
+ * A suite for each request and a case for each user. An inconclusive cell is an error: a skip would
+ * look like a pass.
+ */
 export function junitOf({ requests }: MatrixReport): string {
   const suites = requests.flatMap(({ request, cells }) => [
     `  <testsuite name="${printableMarkup(request)}" ${totals(cells)}>`,
@@ -27,11 +30,15 @@ function testCase(
   request: string,
   { user, verdict, detail, byRule, curl = '' }: MatrixCell
 ): string {
-  const start = `<testcase classname="${printableMarkup(request)}" name="${printableMarkup(`${request} as ${user}`)}"`
-  if (verdict === 'pass')
-    return byRule
-      ? `${start}><system-out>${printableMarkup(detail)}</system-out></testcase>`
-      : `${start}/>`
+  const name = printableMarkup(`${request} as ${user}`)
+  const start = `<testcase classname="${printableMarkup(request)}" name="${name}"`
+  const message = printableMarkup(detail)
+  if (verdict === 'pass') {
+    return byRule ? `${start}><system-out>${message}</system-out></testcase>` : `${start}/>`
+  }
   const element = verdict === 'inconclusive' ? 'error' : 'failure'
-  return `${start}><${element} type="${verdict}" message="${printableMarkup(detail)}">${printableMarkup(detail)}\n${printableMarkup(curl)}</${element}></testcase>`
+  return (
+    `${start}><${element} type="${verdict}" message="${message}">` +
+    `${message}\n${printableMarkup(curl)}</${element}></testcase>`
+  )
 }

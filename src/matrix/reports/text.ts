@@ -1,8 +1,7 @@
 import { printable } from '../../support/escape.js'
+import { MAX_LISTED } from '../run/limits.js'
 import type { MatrixReport } from '../run/results.js'
 import { cautionOf, headingOf, sectionsOf, summaryOf, type Section } from './findings.js'
-
-const MAX_LISTED = 100
 
 /** The failures, and then the totals. */
 export function textOf(report: MatrixReport): string {
@@ -13,14 +12,13 @@ export function textOf(report: MatrixReport): string {
 }
 
 function linesOf({ title, findings }: Section): string[] {
-  const listed = findings.slice(0, MAX_LISTED).flatMap((finding) => {
+  const lines = [title]
+  for (const finding of findings.slice(0, MAX_LISTED)) {
     const { detail, curl } = finding.cell
-    return [`  ${headingOf(finding)}: ${detail}`, ...(curl === undefined ? [] : [`    ${curl}`])]
-  })
+    lines.push(`  ${headingOf(finding)}: ${detail}`)
+    if (curl !== undefined) lines.push(`    ${curl}`)
+  }
   const rest = findings.length - MAX_LISTED
-  return [
-    title,
-    ...listed,
-    ...(rest > 0 ? [`  and ${rest} more, which the JSON and JUnit reports list`] : [])
-  ]
+  if (rest > 0) lines.push(`  and ${rest} more, which the JSON and JUnit reports list`)
+  return lines
 }

@@ -7,16 +7,21 @@ import {
 import { SWITCHED_HEADER } from '../../identity/headers.js'
 import type { Statuses } from '../file/schema.js'
 
+/** What the service did with a request. It is `inconclusive` where the response proves nothing. */
 export type Outcome = 'allowed' | 'denied' | 'route-forbids' | 'inconclusive'
 
-/** What the service said about one cell, before anyone asks what was expected. */
+/** What the service said about one cell, before it is compared with what was expected. */
 export interface Answer {
   readonly outcome: Outcome
   readonly detail: string
-  /** The request that gave this answer: the cell's own, or the harmless one that was sent in its place. */
+  /**
+   * The request that gave this answer: the cell's own, or the harmless one that was sent in its
+   * place.
+   */
   readonly asked: ClientRequest
   /** The status of the cell's own request, where that was sent and answered. */
   readonly status?: number
+  /** Whether `/can-i` gave the outcome. */
   readonly byRule?: boolean
   /** Whether the service has shown that it would switch to the user on this route. */
   readonly switched?: boolean
@@ -45,28 +50,31 @@ export function answerOf(
 ): Answer {
   const { status } = response
   const code = codeOf(response)
-  if (asked.as !== undefined && code === ROUTE_FORBIDS)
+  if (asked.as !== undefined && code === ROUTE_FORBIDS) {
     return { outcome: 'route-forbids', detail: describe(response), asked, status }
+  }
   const doubt = doubtAbout(asked, response)
   if (doubt !== undefined) return { outcome: 'inconclusive', detail: doubt, asked, status }
 
-  const known = { asked, status, switched: asked.as !== undefined }
-  // Only one of our codes is about the user. The others are no verdict, whatever the file makes of their status.
+  const common = { asked, status, switched: asked.as !== undefined }
+  // Only one of our error codes is about the user's access. Any other is inconclusive, whatever the
+  // file says about its status.
   const denial =
     asked.as === undefined ? 'SWITCH_ONCE_UNAUTHENTICATED' : 'SWITCH_ONCE_ACCESS_DENIED'
-  if (code === denial) return { ...known, outcome: 'denied', detail: describe(response) }
-  if (code !== undefined)
+  if (code === denial) return { ...common, outcome: 'denied', detail: describe(response) }
+  if (code !== undefined) {
     return {
-      ...known,
+      ...common,
       outcome: 'inconclusive',
       detail: `${describe(response)} says nothing of the user's access`
     }
+  }
   const outcome = meaningOf(status, statuses)
-  if (outcome !== undefined) return { ...known, outcome, detail: describe(response) }
+  if (outcome !== undefined) return { ...common, outcome, detail: describe(response) }
   const advice =
     status < 400 ? 'Redirects are not followed. If it means either,' : 'If it means either,'
   return {
-    ...known,
+    ...common,
     outcome: 'inconclusive',
     detail: `${status} is neither allowed nor denied. ${advice} list it under statuses`
   }
@@ -75,7 +83,8 @@ export function answerOf(
 /** Why this response may not be about the user who was asked for, if there is any doubt. */
 export function doubtAbout({ as }: ClientRequest, response: ClientResponse): string | undefined {
   const namesSomeone = response.headers[SWITCHED_HEADER] !== undefined
-  if (as === undefined ? !namesSomeone : wasServedAs(response, as)) return undefined
+  const isRightUser = as === undefined ? !namesSomeone : wasServedAs(response, as)
+  if (isRightUser) return undefined
   if (namesSomeone) return `${response.status}, but X-Switched-User names someone else`
   const code = codeOf(response)
   if (code !== undefined) return refusal(code)
@@ -87,11 +96,15 @@ export function doubtAbout({ as }: ClientRequest, response: ClientResponse): str
 }
 
 export function refusal(code: string): string {
-  return [`the switch was refused: ${code}`, ADVICE.get(code)].filter(Boolean).join('. ')
+  const advice = ADVICE.get(code)
+  const detail = `the switch was refused: ${code}`
+  return advice === undefined ? detail : `${detail}. ${advice}`
 }
 
+/** The status, and the error code if there is one. */
 export function describe(response: ClientResponse): string {
-  return [response.status, codeOf(response)].filter(Boolean).join(' ')
+  const code = codeOf(response)
+  return code === undefined ? String(response.status) : `${response.status} ${code}`
 }
 
 export function codeOf(response: ClientResponse): string | undefined {

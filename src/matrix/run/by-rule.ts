@@ -14,10 +14,10 @@ import {
 } from './answer.js'
 import { encodeMarked } from '../file/secrets.js'
 
-const SEND_IT = 'use --send-writes against data that may change'
+const SEND_WRITES_ADVICE = 'use --send-writes against data that may change'
 
-/** The way to the service. */
-export interface Line {
+/** The service under test, as a run sees it. */
+export interface Service {
   readonly send: Send
   /** What goes before every path. */
   readonly base: string
@@ -25,26 +25,29 @@ export interface Line {
   redact(this: void, text: string): string
 }
 
+/** An answer that comes from `/can-i`. */
 interface Ruling extends Answer {
   /** The rule that the request would meet: null for none, and absent where `/can-i` did not say. */
   readonly rule?: string | null
-  /** Whether `/can-i` said that the route is out of its sight. */
-  readonly isUnseen?: boolean
+  /** Whether `/can-i` said that it cannot see the route. */
+  readonly isOutOfScope?: boolean
 }
 
 /** Asks `/can-i` about a request instead of sending it. */
-export async function askRule(request: ClientRequest, line: Line): Promise<Ruling> {
-  const whole = await askAbout(line.base + request.path, request, line)
-  if (line.base === '' || whole.rule === undefined) return whole
+export async function askRule(request: ClientRequest, service: Service): Promise<Ruling> {
+  const withBase = await askAbout(service.base + request.path, request, service)
+  if (service.base === '' || withBase.rule === undefined) return withBase
   // A proxy may strip the base path on the way, and the rules then never see it.
-  const stripped = await askAbout(request.path, request, line)
-  if (stripped.rule === null || stripped.isUnseen === true) return whole
-  if (stripped.rule === undefined || whole.rule === null) return stripped
-  if (whole.outcome === stripped.outcome) return whole
+  const withoutBase = await askAbout(request.path, request, service)
+  if (withoutBase.rule === null || withoutBase.isOutOfScope === true) return withBase
+  if (withoutBase.rule === undefined || withBase.rule === null) return withoutBase
+  if (withBase.outcome === withoutBase.outcome) return withBase
   return {
     outcome: 'inconclusive',
-    asked: whole.asked,
-    detail: `the rules differ with and without the path in --url. To settle it, ${SEND_IT}`
+    asked: withBase.asked,
+    detail:
+      'the rules differ with and without the path in --url. ' +
+      `To settle it, ${SEND_WRITES_ADVICE}`
   }
 }
 
@@ -55,7 +58,7 @@ export function headersForAsking({ headers = {} }: ClientRequest): Record<string
   )
 }
 
-async function askAbout(path: string, request: ClientRequest, line: Line): Promise<Ruling> {
+async function askAbout(path: string, request: ClientRequest, service: Service): Promise<Ruling> {
   const { method, as, reason } = request
   // The endpoint needs a credential, so the caller asks on the anonymous column's behalf.
   const query = `method=${method}&path=${encodeMarked(path)}`
@@ -66,30 +69,30 @@ async function askAbout(path: string, request: ClientRequest, line: Line): Promi
     as,
     reason
   }
-  const unsure = (detail: string): Ruling => ({ outcome: 'inconclusive', detail, asked })
-  if (methodsOf(method, path, request.headers ?? {}).length > 1)
-    return unsure(`it overrides its method. To settle it, ${SEND_IT}`)
+  const inconclusive = (detail: string): Ruling => ({ outcome: 'inconclusive', detail, asked })
+  if (methodsOf(method, path, request.headers ?? {}).length > 1) {
+    return inconclusive(`it overrides its method. To settle it, ${SEND_WRITES_ADVICE}`)
+  }
 
-  const response = await line.send(asked)
+  const response = await service.send(asked)
   const doubt = doubtAbout(asked, response)
-  if (doubt !== undefined && (response.status === 200 || codeOf(response) !== undefined))
-    return unsure(doubt)
+  if (doubt !== undefined && (response.status === 200 || codeOf(response) !== undefined)) {
+    return inconclusive(doubt)
+  }
   const body = response.status === 200 ? parseObject(response.body) : undefined
   if (!isRuling(body)) {
-    const isUnseen = codeOf(response) === 'SWITCH_ONCE_NOT_SUPPORTED'
-    const advice = isUnseen
+    const isOutOfScope = codeOf(response) === 'SWITCH_ONCE_NOT_SUPPORTED'
+    const advice = isOutOfScope
       ? 'It cannot see this route, so'
       : `Check the credential and that ${ENDPOINTS} is served, or`
-    return {
-      ...unsure(`/can-i gave no ruling (${describe(response)}). ${advice} ${SEND_IT}`),
-      isUnseen
-    }
+    const detail = `/can-i gave no ruling (${describe(response)}). ${advice} ${SEND_WRITES_ADVICE}`
+    return { ...inconclusive(detail), isOutOfScope }
   }
-  const rule = body.rule === null ? null : line.redact(body.rule)
+  const rule = body.rule === null ? null : service.redact(body.rule)
   const { outcome, detail, switched } = as === undefined ? forAnonymous(body) : forUser(body)
   return {
     outcome,
-    detail: line.redact(detail),
+    detail: service.redact(detail),
     switched,
     asked,
     rule,
@@ -113,32 +116,35 @@ function isRuling(body: JsonObject | undefined): body is CanIBody {
   )
 }
 
-type Reading = Pick<Answer, 'outcome' | 'detail' | 'switched'>
+type Conclusion = Pick<Answer, 'outcome' | 'detail' | 'switched'>
 
-const NO_ROUTE: Reading = {
+const NO_ROUTE: Conclusion = {
   outcome: 'inconclusive',
   detail: 'the service has no such route. Check the method and the path'
 }
 
-function forUser({ allowed, basis, rule, switchAllowed, switchRefusal }: CanIBody): Reading {
+function forUser({ allowed, basis, rule, switchAllowed, switchRefusal }: CanIBody): Conclusion {
   if (!switchAllowed) {
     const code = knownCode(isObject(switchRefusal) ? switchRefusal.code : undefined)
     return code === ROUTE_FORBIDS
       ? { outcome: 'route-forbids', detail: `${code}, by rule` }
       : { outcome: 'inconclusive', detail: refusal(code) }
   }
-  if (basis !== 'authenticated')
+  if (basis !== 'authenticated') {
     return {
       outcome: allowed ? 'allowed' : 'denied',
       detail: byRule(rule),
       switched: rule !== null
     }
+  }
   if (rule === null) return NO_ROUTE
-  const detail = `its rule asks only for a login, so any real guard is out of sight. Give the route roles, or ${SEND_IT}`
+  const detail =
+    'its rule asks only for a login, so any real guard is out of sight. ' +
+    `Give the route roles, or ${SEND_WRITES_ADVICE}`
   return { outcome: 'inconclusive', detail, switched: true }
 }
 
-function forAnonymous({ basis, rule }: CanIBody): Reading {
+function forAnonymous({ basis, rule }: CanIBody): Conclusion {
   if (basis === 'authenticated' && rule === null) return NO_ROUTE
   return { outcome: basis === 'public' ? 'allowed' : 'denied', detail: byRule(rule) }
 }

@@ -5,59 +5,72 @@ import { SWITCH_USER_ONCE_HEADER } from '../../identity/headers.js'
 import { encodeName } from '../../identity/names.js'
 import { mapMarked, secretsIn } from '../file/secrets.js'
 
-/** Where the requests went, and with what kind of credential. The token itself has no way in here. */
+/** Where the requests went, and with what kind of credential. It never holds the token itself. */
 export interface CurlTarget extends Pick<ClientOptions, 'url' | 'cert' | 'key' | 'ca'> {
   readonly hasToken: boolean
 }
 
-/** One line for a POSIX shell, good from any folder. It names environment variables, and stops if one is unset. */
+/**
+ * One command for a POSIX shell, which works from any folder. It names environment variables, and
+ * stops if one is unset.
+ */
 export function curlFor(request: ClientRequest, target: CurlTarget): string {
-  const { method, body, as, reason } = request
+  const { body } = request
   const url = new URL(target.url).origin + basePath(target.url) + request.path
-  const headers = Object.entries({
-    ...request.headers,
+  const words = ['curl', ...methodFlags(request)]
+  if (/[[\]{}]/.test(url)) words.push('--globoff')
+  if (url.includes('/.')) words.push('--path-as-is')
+  if (target.ca !== undefined) words.push('--cacert', shellQuote(resolve(target.ca)))
+  if (request.anonymous !== true) words.push(...credentialFlags(target))
+  words.push(...headerFlags(request))
+
+  if (body === undefined) return [...words, word(url)].join(' ')
+  if (printable(body) === body) return [...words, '--data-raw', word(body), word(url)].join(' ')
+  return [printfFor(body), '|', ...words, '--data-binary', '@-', word(url)].join(' ')
+}
+
+function methodFlags({ method, body }: ClientRequest): string[] {
+  if (method === 'HEAD') return ['--head']
+  if (method === 'GET' && body === undefined) return ['-i']
+  return ['-i', '-X', method]
+}
+
+function credentialFlags({ hasToken, cert, key }: CurlTarget): string[] {
+  const flags: string[] = []
+  // A bare colon would start the key's password.
+  if (cert !== undefined) flags.push('--cert', shellQuote(resolve(cert).replace(/[\\:]/g, '\\$&')))
+  if (key !== undefined) flags.push('--key', shellQuote(resolve(key)))
+  if (hasToken) flags.push('-H', '"Authorization: Bearer ${SWITCH_ONCE_TOKEN:?}"')
+  return flags
+}
+
+function headerFlags({ headers, as, reason }: ClientRequest): string[] {
+  const all = {
+    ...headers,
     [SWITCH_USER_ONCE_HEADER]: as && encodeName(as),
     'X-Switch-User-Reason': reason
-  })
-  const isPiped = body !== undefined && printable(body) !== body
-  return [
-    isPiped && `${printfFor(body)} |`,
-    method === 'HEAD' ? 'curl --head' : 'curl -i',
-    method !== 'HEAD' && (method !== 'GET' || body !== undefined) && `-X ${method}`,
-    /[[\]{}]/.test(url) && '--globoff',
-    url.includes('/.') && '--path-as-is',
-    target.ca !== undefined && `--cacert ${shellQuote(resolve(target.ca))}`,
-    ...(request.anonymous === true ? [] : credentialFlags(target)),
+  }
+  return Object.entries(all).flatMap(([name, value]) => {
+    if (value === undefined) return []
     // To curl, "name:" removes a header and "name;" sends it empty.
-    ...headers.map(
-      ([name, value]) =>
-        value !== undefined && `-H ${word(value === '' ? `${name};` : `${name}: ${value}`)}`
-    ),
-    body !== undefined && (isPiped ? '--data-binary @-' : `--data-raw ${word(body)}`),
-    word(url)
-  ]
-    .filter(Boolean)
-    .join(' ')
+    return ['-H', word(value === '' ? `${name};` : `${name}: ${value}`)]
+  })
 }
 
-function credentialFlags({ hasToken, cert, key }: CurlTarget): (string | false)[] {
-  return [
-    // A bare colon would start the key's password.
-    cert !== undefined && `--cert ${shellQuote(resolve(cert).replace(/[\\:]/g, '\\$&'))}`,
-    key !== undefined && `--key ${shellQuote(resolve(key))}`,
-    hasToken && '-H "Authorization: Bearer ${SWITCH_ONCE_TOKEN:?}"'
-  ]
-}
-
+/** Quotes text as one shell word, in which each secret is a reference to its variable. */
 function word(text: string): string {
-  return mapMarked(text, (plain) => plain && shellQuote(plain), variable) || "''"
+  if (text === '') return "''"
+  return mapMarked(text, (plain) => (plain === '' ? '' : shellQuote(plain)), variable)
 }
 
 function variable(name: string): string {
   return `"\${${name}:?}"`
 }
 
-/** For a body with line breaks or control characters, which no terminal would hand back as they were. */
+/**
+ * A command that prints a body with line breaks or control characters, which would not survive
+ * being copied from a terminal.
+ */
 function printfFor(body: string): string {
   const octal = (character: string): string =>
     [...Buffer.from(character)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('')

@@ -1,21 +1,31 @@
 import type { Answer, Outcome } from './answer.js'
 import { curlFor, type CurlTarget } from './curl.js'
-import type { Expectation, Plan } from '../file/plan.js'
-import type { Answers } from './send.js'
+import type { Cell, Expectation, Plan } from '../file/plan.js'
+import { answerAt, type Answers } from './send.js'
 
+/** How a cell's outcome compares with what was expected. */
 export type Verdict = 'pass' | 'unexpected-access' | 'unexpected-denial' | 'inconclusive'
 
+/** The result of one request as one user. */
 export interface MatrixCell {
+  /** The user, as in the file's `users`. */
   readonly user: string
+  /** What the file expects. */
   readonly expected: Expectation
+  /** What the service did. */
   readonly outcome: Outcome
+  /** How the outcome compares with what was expected. */
   readonly verdict: Verdict
-  /** Null where the request itself was not sent, or not answered. */
+  /** The response's status, or null where the request itself was not sent or not answered. */
   readonly status: number | null
-  /** Whether the outcome is the word of `/can-i`. */
+  /** Whether `/can-i` gave the outcome, in place of the request itself. */
   readonly byRule: boolean
+  /** The cause, in words. It never holds a response's body. */
   readonly detail: string
-  /** Asks again what the matrix asked. Absent where the cell passes, and in a run with no network. */
+  /**
+   * A command that repeats what the matrix sent. Absent where the cell passes, and in a run with no
+   * network.
+   */
   readonly curl?: string
 }
 
@@ -23,28 +33,41 @@ export interface MatrixCell {
 export interface MatrixReport {
   /** Whether every cell passed. */
   readonly ok: boolean
+  /** The address of the service, or null in a run with no network. */
   readonly url: string | null
-  readonly summary: Readonly<
-    Record<
-      'cells' | 'passed' | 'unexpectedAccess' | 'unexpectedDenials' | 'inconclusive' | 'byRule',
-      number
-    >
-  >
+  /** The numbers of cells. */
+  readonly summary: {
+    /** All cells. */
+    readonly cells: number
+    /** Cells that are as expected. */
+    readonly passed: number
+    /** Cells that allow what should be refused. */
+    readonly unexpectedAccess: number
+    /** Cells that deny what should be allowed. */
+    readonly unexpectedDenials: number
+    /** Cells that prove nothing, and so do not pass. */
+    readonly inconclusive: number
+    /** Cells whose outcome `/can-i` gave, whatever their verdict. */
+    readonly byRule: number
+  }
+  /** The users, in the order of each row's cells. */
   readonly users: readonly string[]
-  readonly requests: readonly { readonly request: string; readonly cells: readonly MatrixCell[] }[]
+  /** The rows, in the file's order. A request that has `owners` makes one for each of them. */
+  readonly requests: readonly MatrixRow[]
+}
+
+/** The results of one request. */
+export interface MatrixRow {
+  /** The row's label: the method and the path, with any name and owner. */
+  readonly request: string
+  /** One cell for each user. */
+  readonly cells: readonly MatrixCell[]
 }
 
 export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): MatrixReport {
   const requests = plan.rows.map(({ label, cells }, row) => ({
     request: label,
-    cells: cells.map(({ user, expected }, column): MatrixCell => {
-      const answer = answers[row]![column]!
-      const { outcome, status = null, byRule = false } = answer
-      const { verdict, detail } = judge(expected, answer)
-      const curl =
-        verdict === 'pass' || target === undefined ? {} : { curl: curlFor(answer.asked, target) }
-      return { user, expected, outcome, verdict, status, byRule, detail, ...curl }
-    })
+    cells: cells.map((cell, column) => resultOf(cell, answerAt(answers, row, column), target))
   }))
   const cells = requests.flatMap((row) => row.cells)
   const count = (verdict: Verdict): number =>
@@ -66,9 +89,18 @@ export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): Mat
   }
 }
 
+/** 0 where every cell passes, 1 for any mismatch, and 2 where cells are only inconclusive. */
 export function exitCodeOf({ ok, summary }: MatrixReport): 0 | 1 | 2 {
   if (ok) return 0
   return summary.unexpectedAccess + summary.unexpectedDenials > 0 ? 1 : 2
+}
+
+function resultOf({ user, expected }: Cell, answer: Answer, target?: CurlTarget): MatrixCell {
+  const { outcome, status = null, byRule = false } = answer
+  const { verdict, detail } = judge(expected, answer)
+  const result = { user, expected, outcome, verdict, status, byRule, detail }
+  if (verdict === 'pass' || target === undefined) return result
+  return { ...result, curl: curlFor(answer.asked, target) }
 }
 
 function judge(
@@ -86,13 +118,17 @@ function judge(
   if (outcome === 'route-forbids') {
     return {
       verdict: 'inconclusive',
-      detail: `${detail}: no user can be tried here. To expect that, set impersonation: false on the request`
+      detail:
+        `${detail}: no user can be tried here. ` +
+        'To expect that, set impersonation: false on the request'
     }
   }
-  if (outcome === 'inconclusive' || expected === 'route-forbids')
+  if (outcome === 'inconclusive' || expected === 'route-forbids') {
     return { verdict: 'inconclusive', detail }
-  if (expected === 'undecided')
+  }
+  if (expected === 'undecided') {
     return { verdict: 'inconclusive', detail: 'allow is still TODO. Fill it in, or use --record' }
+  }
   return {
     verdict: outcome === 'allowed' ? 'unexpected-access' : 'unexpected-denial',
     detail: `${outcome} (${detail}), expected ${expected}`

@@ -1,18 +1,16 @@
 import type { Client, ClientRequest } from '../../client/client.js'
 import { InputError } from '../../config/input-error.js'
 import { answerOf, type Answer } from './answer.js'
-import { askRule, type Line } from './by-rule.js'
-import type { Plan, Row } from '../file/plan.js'
+import { askRule, type Service } from './by-rule.js'
+import type { Cell, Plan, Row } from '../file/plan.js'
 import { redact, reveal } from '../file/secrets.js'
+import { MAX_UNANSWERED } from './limits.js'
 import { isWrite, writeSender } from './writes.js'
-
-// Without it, a service that has hung would cost one time-out for every cell.
-const MAX_UNANSWERED = 50
 
 export interface RunOptions {
   /** The path that the client puts before every request's. */
   readonly base: string
-  /** Only so that it can be kept out of the answers. */
+  /** The client sends the token. It is given here so that it can be kept out of the answers. */
   readonly token: string | undefined
   readonly concurrency: number
   readonly sendWrites: boolean
@@ -22,65 +20,91 @@ export interface RunOptions {
 /** By row, and then by user. */
 export type Answers = readonly (readonly Answer[])[]
 
-interface Job {
+interface Job extends Cell {
   readonly row: Row
   readonly column: number
-  readonly request: ClientRequest
+  /** The answers of the job's row, where its own goes. */
+  readonly rowAnswers: Answer[]
 }
 
-/** Gets an answer for every cell. Writes that are really sent go last and one at a time, so that they disturb no read. */
+/** Throws where the answers are not those of the plan, so that a missing one never passes. */
+export function answerAt(answers: Answers, row: number, column: number): Answer {
+  const answer = answers[row]?.[column]
+  if (answer === undefined) throw new Error(`No answer for row ${row}, column ${column}`)
+  return answer
+}
+
+/**
+ * Gets an answer for every cell. Writes that are really sent go last and one at a time, so that
+ * they disturb no read.
+ */
 export async function runPlan(
   plan: Plan,
   client: Pick<Client, 'send'>,
   options: RunOptions
 ): Promise<Answers> {
-  const line = openLine(plan, client, options)
-  const sendWrite = writeSender(line)
-  const answers = new Map(plan.rows.map((row) => [row, new Array<Answer>(plan.users.length)]))
-  const isSentWrite = (job: Job): boolean => options.sendWrites && isWrite(job.request)
-  const jobOf = (row: Row, column: number): Job => ({
-    row,
-    column,
-    request: row.cells[column]!.request
-  })
+  const service = serviceOf(plan, client, options)
+  const sendWrite = writeSender(service)
+  const { answers, reads, writes } = schedule(plan, options.sendWrites)
+  const total = reads.length + writes.length
   let done = 0
 
   async function ask({ row, request }: Job): Promise<Answer> {
     try {
-      if (isWrite(request))
-        return await (options.sendWrites
-          ? sendWrite(request, row.statuses)
-          : askRule(request, line))
-      return answerOf(request, await line.send({ ...request, ignoreBody: true }), row.statuses)
+      if (!isWrite(request)) {
+        const response = await service.send({ ...request, ignoreBody: true })
+        return answerOf(request, response, row.statuses)
+      }
+      if (options.sendWrites) return await sendWrite(request, row.statuses)
+      return await askRule(request, service)
     } catch (error) {
-      if (error instanceof Unanswered)
+      if (error instanceof UnansweredError) {
         return { outcome: 'inconclusive', detail: error.message, asked: error.request }
+      }
       throw error
     }
   }
 
   async function work(queue: Iterable<Job>): Promise<void> {
     for (const job of queue) {
-      answers.get(job.row)![job.column] = await ask(job)
-      options.onProgress?.(++done, plan.rows.length * plan.users.length)
+      job.rowAnswers[job.column] = await ask(job)
+      done++
+      options.onProgress?.(done, total)
     }
   }
 
-  // User by user, so that the requests in flight are spread over the routes.
-  const jobs = plan.users.flatMap((_user, column) => plan.rows.map((row) => jobOf(row, column)))
-  const reads = jobs.filter((job) => !isSentWrite(job)).values()
-  await Promise.all(Array.from({ length: options.concurrency }, () => work(reads)))
-  // Those who should be denied go first, while there is still something to delete.
-  const shouldSucceed = ({ row, column }: Job): number =>
-    Number(row.cells[column]!.expected === 'allowed')
-  for (const row of plan.rows) {
-    const writes = plan.users.map((_user, column) => jobOf(row, column)).filter(isSentWrite)
-    await work(writes.sort((a, b) => shouldSucceed(a) - shouldSucceed(b)))
-  }
-  return [...answers.values()]
+  // The workers share one iterator, so each job is taken once.
+  const readQueue = reads.values()
+  await Promise.all(Array.from({ length: options.concurrency }, () => work(readQueue)))
+  await work(writes)
+  return answers
 }
 
-class Unanswered extends Error {
+/** Puts the cells in the order of sending. A write that is only asked about counts as a read. */
+function schedule(
+  plan: Plan,
+  sendWrites: boolean
+): { answers: Answers; reads: Job[]; writes: Job[] } {
+  const answers: Answer[][] = []
+  const reads: Job[] = []
+  const writes: Job[] = []
+  for (const row of plan.rows) {
+    const rowAnswers = new Array<Answer>(row.cells.length)
+    answers.push(rowAnswers)
+    const jobs = row.cells.map((cell, column) => ({ ...cell, row, column, rowAnswers }))
+    // Those who should be denied write first, while there is still something to delete.
+    jobs.sort((a, b) => Number(a.expected === 'allowed') - Number(b.expected === 'allowed'))
+    for (const job of jobs) {
+      if (sendWrites && isWrite(job.request)) writes.push(job)
+      else reads.push(job)
+    }
+  }
+  // Reads go user by user, so that the requests in flight are spread over the routes.
+  reads.sort((a, b) => a.column - b.column)
+  return { answers, reads, writes }
+}
+
+class UnansweredError extends Error {
   constructor(
     readonly request: ClientRequest,
     message: string
@@ -89,23 +113,25 @@ class Unanswered extends Error {
   }
 }
 
-function openLine(plan: Plan, client: Pick<Client, 'send'>, { base, token }: RunOptions): Line {
+/** Wraps the client, to fill secrets into requests and to give up on a service that has hung. */
+function serviceOf(plan: Plan, client: Pick<Client, 'send'>, { base, token }: RunOptions): Service {
   const environment = Object.fromEntries(plan.secrets)
-  const secrets = new Map(
-    token === undefined ? plan.secrets : [...plan.secrets, ['SWITCH_ONCE_TOKEN', token]]
-  )
-  // Counted apart, since a server that insists on a certificate hangs up on the anonymous column alone.
+  const secrets = new Map(plan.secrets)
+  if (token !== undefined) secrets.set('SWITCH_ONCE_TOKEN', token)
+  // These are counted apart, since a server that insists on a certificate hangs up on the anonymous
+  // column alone.
   const unanswered = { anonymous: 0, named: 0 }
   return {
     base,
     redact: (text) => redact(text, secrets),
     async send(request) {
       const kind = request.anonymous === true ? 'anonymous' : 'named'
-      if (unanswered[kind] >= MAX_UNANSWERED)
-        throw new Unanswered(
+      if (unanswered[kind] >= MAX_UNANSWERED) {
+        throw new UnansweredError(
           request,
           `not sent, since ${MAX_UNANSWERED} requests in a row got no answer`
         )
+      }
       try {
         const response = await client.send(reveal(request, environment))
         unanswered[kind] = 0
@@ -113,7 +139,7 @@ function openLine(plan: Plan, client: Pick<Client, 'send'>, { base, token }: Run
       } catch (error) {
         if (!(error instanceof InputError)) throw error
         unanswered[kind]++
-        throw new Unanswered(request, redact(error.message, secrets))
+        throw new UnansweredError(request, redact(error.message, secrets))
       }
     }
   }

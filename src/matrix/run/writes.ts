@@ -3,53 +3,60 @@ import { headerValue, TARGET_HEADER } from '../../identity/headers.js'
 import { methodsOf } from '../../routes/methods.js'
 import { withoutQuery } from '../../routes/readings.js'
 import { answerOf, codeOf, doubtAbout, ROUTE_FORBIDS, type Answer } from './answer.js'
-import { askRule, headersForAsking, type Line } from './by-rule.js'
+import { askRule, headersForAsking, type Service } from './by-rule.js'
 import type { Statuses } from '../file/schema.js'
 
-const HARMLESS = new Set(['GET', 'HEAD', 'OPTIONS'])
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS'])
 
 /** A GET that asks to be taken for a DELETE is a write too. */
 export function isWrite({ method, path, headers = {} }: ClientRequest): boolean {
-  return !methodsOf(method, path, headers).every((name) => HARMLESS.has(name))
+  return !methodsOf(method, path, headers).every((name) => SAFE_METHODS.has(name))
 }
 
 /**
- * Returns a function that really sends writes. A service that ignores the header would run them as the
- * caller, so each follows a harmless request, and one that is not switched all the same is the last.
+ * Returns a function that really sends writes. A service that ignores the header would run them as
+ * the caller, so a harmless request goes before each. If a write may have run unswitched all the
+ * same, no more are sent.
  */
 export function writeSender(
-  line: Line
+  service: Service
 ): (request: ClientRequest, statuses: Statuses) => Promise<Answer> {
-  let ignored: ClientRequest | undefined
+  // The probe that went before the write that was not switched, if there has been one.
+  let unswitchedProbe: ClientRequest | undefined
   return async (request, statuses) => {
-    if (ignored !== undefined)
+    if (unswitchedProbe !== undefined) {
       return {
         outcome: 'inconclusive',
         detail: 'not sent, since an earlier write was not switched',
-        asked: ignored
+        asked: unswitchedProbe
       }
-    const { probe, doubt } = await tryHarmlessly(request, line)
-    if (doubt !== undefined)
+    }
+    const { probe, doubt } = await probeBefore(request, service)
+    if (doubt !== undefined) {
       return {
         outcome: 'inconclusive',
         detail: `not sent, since a harmless request came first and ${doubt}`,
         asked: probe
       }
-    const response = await line.send({ ...request, ignoreBody: true })
-    // A 4xx did nothing: Fastify turns a bad body away before the plugin's hook, for one.
+    }
+    const response = await service.send({ ...request, ignoreBody: true })
+    // A 4xx has changed nothing. For example, Fastify rejects a bad body before the plugin's hook.
     const mayHaveRun =
       codeOf(response) === undefined && (response.status < 400 || response.status >= 500)
-    if (mayHaveRun && doubtAbout(request, response) !== undefined) ignored = probe
+    if (mayHaveRun && doubtAbout(request, response) !== undefined) unswitchedProbe = probe
     return answerOf(request, response, statuses)
   }
 }
 
-/** It is about the write's own path, because the plugin may guard one part of a service and not another. */
-async function tryHarmlessly(
+/**
+ * Checks with a harmless request that the service honours the header. It uses the write's own path,
+ * because the plugin may guard one part of a service and not another.
+ */
+async function probeBefore(
   request: ClientRequest,
-  line: Line
+  service: Service
 ): Promise<{ probe: ClientRequest; doubt?: string }> {
-  const ruling = await askRule(request, line)
+  const ruling = await askRule(request, service)
   if (typeof ruling.rule === 'string') return { probe: ruling.asked }
   const probe = {
     ...request,
@@ -58,9 +65,10 @@ async function tryHarmlessly(
     headers: headersForAsking(request),
     body: undefined
   }
-  const response = await line.send(probe)
-  if (request.as === undefined)
+  const response = await service.send(probe)
+  if (request.as === undefined) {
     return variesOnHeader(response) ? { probe } : { probe, doubt: 'showed no sign of switch-once' }
+  }
   const doubt = codeOf(response) === ROUTE_FORBIDS ? undefined : doubtAbout(probe, response)
   return doubt === undefined ? { probe } : { probe, doubt: `failed: ${doubt}` }
 }

@@ -62,8 +62,9 @@ t.test('a file that could pass by mistake is refused by line', async (t) => {
     [get('headers: { a: "${AWKWARD}" }'), /AWKWARD holds a character that a header/],
     [get('body: { a: "${AWKWARD}" }'), /AWKWARD holds a character that a JSON body/],
     [withRequest('request: GET /${AWKWARD}', 'allow: []'), /AWKWARD holds a character that a path/]
-  ])
+  ]) {
     t.throws(() => plan(text), { name: 'InputError', message }, String(message))
+  }
 })
 
 t.test('no header may replace the switch or the credential', async (t) => {

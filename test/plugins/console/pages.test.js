@@ -3,16 +3,16 @@ import { startProxy, startService } from '../../helpers/browser-mode.js'
 import { send } from '../../helpers/http.js'
 import { as } from '../../helpers/people.js'
 
-const sites = {
+const servers = {
   gateway: startProxy,
   'plugin under a prefix': (t) => startService(t, {}, { prefix: '/api' }),
   'plugin that ignores trailing slashes': (t) =>
     startService(t, {}, { server: { routerOptions: { ignoreTrailingSlash: true } } })
 }
 
-for (const [name, startSite] of Object.entries(sites)) {
+for (const [name, startServer] of Object.entries(servers)) {
   t.test(name, async (t) => {
-    const { origin, prefix } = await startSite(t)
+    const { origin, prefix } = await startServer(t)
     const get = (path, headers) => send(origin, `${prefix}/_switch-once/${path}`, { headers })
     const page = await get('console')
     t.match(page.headers, {
@@ -30,8 +30,9 @@ for (const [name, startSite] of Object.entries(sites)) {
       })
     }
     t.equal((await get('console/')).headers.location, '../console')
-    for (const file of ['..%2Fpages.js', 'index.html', 'banner.js', 'constructor'])
+    for (const file of ['..%2Fpages.js', 'index.html', 'banner.js', 'constructor']) {
       t.equal((await get(`console/${file}`)).status, 404, file)
+    }
     t.equal(
       (await get('console', await as('root', 'mary'))).headers['x-switch-user-error'],
       'SWITCH_ONCE_ROUTE_FORBIDS',

@@ -1,7 +1,7 @@
 import { browserState, call, hasToken, reasonHeader, type User } from './api.js'
 import { confirmAction } from './confirm.js'
-import { afterTyping, byId, element, messageOf, onSubmit, say } from './dom.js'
-import { UserPages, type Page } from './user-pages.js'
+import { afterTyping, byId, element, messageOf, onSubmit, setText } from './dom.js'
+import { Paginator, type Page } from './pagination.js'
 
 const SHOWN_ROLES = 3
 
@@ -9,14 +9,17 @@ const search = byId<HTMLInputElement>('search')
 const statuses = byId<HTMLFormElement>('filters').elements.namedItem('status') as RadioNodeList
 
 let viewer = { username: '', canImpersonate: false }
-let pages: UserPages
+let pages: Paginator
 let pageNumber = 1
 let latestLoad = 0
 
-/** Opens the list where the address says. Search, filter and page live there, so that finishing can return to them. */
+/**
+ * Opens the list at the search, filter and page that the address holds. They are kept there so that
+ * finishing an impersonation can return to them.
+ */
 export function openUsers(username: string, isBrowserModeOn: boolean): Promise<void> {
   viewer = { username, canImpersonate: isBrowserModeOn && !hasToken() }
-  say('users-hint', viewer.canImpersonate ? '' : whyNoImpersonation(isBrowserModeOn))
+  setText('users-hint', viewer.canImpersonate ? '' : whyNoImpersonation(isBrowserModeOn))
   const query = new URLSearchParams(location.search)
   search.value = query.get('q') ?? ''
   // A value that no radio button has is ignored.
@@ -27,24 +30,27 @@ export function openUsers(username: string, isBrowserModeOn: boolean): Promise<v
 
 function whyNoImpersonation(isBrowserModeOn: boolean): string {
   return isBrowserModeOn
-    ? 'Impersonating in the browser needs a client certificate or a login cookie, since a pasted token does not go along to other pages. Try a request works with the token.'
-    : 'Browser mode is off (impersonation.browser), so pages cannot be viewed as another user. Try a request works without it.'
+    ? 'Impersonating in the browser needs a client certificate or a login cookie, since a ' +
+        'pasted token does not go along to other pages. Try a request works with the token.'
+    : 'Browser mode is off (impersonation.browser), so pages cannot be viewed as another user. ' +
+        'Try a request works without it.'
 }
 
 function newSearch(page = 1): Promise<void> {
-  pages = new UserPages(search.value.trim(), statuses.value)
+  pages = new Paginator(search.value.trim(), statuses.value)
   return load(page)
 }
 
 async function load(number: number): Promise<void> {
-  const thisLoad = ++latestLoad
+  latestLoad++
+  const thisLoad = latestLoad
   byId('user-list').ariaBusy = 'true'
   const page = await pages.get(number).catch((error: unknown) => messageOf(error))
   if (thisLoad !== latestLoad) return
   byId('user-list').ariaBusy = 'false'
   byId('user-list').hidden = typeof page === 'string'
-  say('users-done', '')
-  say('users-error', typeof page === 'string' ? page : '')
+  setText('users-done', '')
+  setText('users-error', typeof page === 'string' ? page : '')
   if (typeof page !== 'string') show(page)
 }
 
@@ -52,41 +58,52 @@ function show({ users, number, next, canManage }: Page): void {
   pageNumber = number
   byId('user-rows').replaceChildren(...users.map((user) => rowOf(user, canManage)))
   byId('no-users').hidden = users.length > 0
-  say('page-number', `Page ${number} · ${users.length} ${users.length === 1 ? 'user' : 'users'}`)
+  const noun = users.length === 1 ? 'user' : 'users'
+  setText('page-number', `Page ${number} · ${users.length} ${noun}`)
   // Not `disabled`, which would take the keyboard's focus away.
   byId('previous').ariaDisabled = String(number === 1)
   byId('next').ariaDisabled = String(next === null)
+  saveInAddress(number)
+}
+
+function saveInAddress(number: number): void {
   const query = new URLSearchParams()
   if (pages.q !== '') query.set('q', pages.q)
   if (pages.status !== 'enabled') query.set('status', pages.status)
   if (number > 1) query.set('page', String(number))
-  history.replaceState(null, '', Object.assign(new URL(location.href), { search: String(query) }))
+  const address = new URL(location.href)
+  address.search = String(query)
+  history.replaceState(null, '', address)
 }
 
 function rowOf(user: User, canManage: boolean): HTMLElement {
   const { username, enabled } = user
   const isViewer = username === viewer.username
-  const action = (
-    text: string,
-    className: string,
-    act: (user: User) => Promise<unknown>
-  ): HTMLElement =>
-    element(
-      'button',
-      { className, ariaLabel: `${text} ${username}`, onclick: () => void act(user) },
-      text
-    )
-  const actions = [
-    viewer.canImpersonate && user.canImpersonate && action('Impersonate', 'accent', impersonate),
-    canManage && action(enabled ? 'Disable' : 'Enable', 'toggle', toggle)
-  ]
+  const actions = isViewer ? [] : actionsOf(user, canManage)
   const cells = [
     element('th', { scope: 'row' }, personOf(user, isViewer)),
     element('td', { className: 'roles' }, ...chipsOf(user.roles)),
     element('td', { className: 'groups' }, user.groups.join(', ')),
-    element('td', { className: 'actions' }, ...(isViewer ? [] : actions))
+    element('td', { className: 'actions' }, ...actions)
   ]
   return element('tr', { className: enabled ? '' : 'disabled' }, ...cells)
+}
+
+function actionsOf(user: User, canManage: boolean): HTMLElement[] {
+  function button(
+    text: string,
+    className: string,
+    act: (user: User) => Promise<unknown>
+  ): HTMLElement {
+    const ariaLabel = `${text} ${user.username}`
+    return element('button', { className, ariaLabel, onclick: () => void act(user) }, text)
+  }
+  const buttons: HTMLElement[] = []
+  if (viewer.canImpersonate && user.canImpersonate) {
+    buttons.push(button('Impersonate', 'accent', impersonate))
+  }
+  if (canManage) buttons.push(button(user.enabled ? 'Disable' : 'Enable', 'toggle', toggle))
+  return buttons
 }
 
 function personOf({ username, displayName, enabled }: User, isViewer: boolean): HTMLElement {
@@ -115,20 +132,24 @@ function chipsOf(roles: readonly string[]): HTMLElement[] {
 function impersonate({ username, displayName }: User): Promise<boolean> {
   return confirmAction({
     title: `Impersonate ${displayName}`,
-    text: `Every tab of this browser will use the service as ${username} until you finish. Each request is audited under your name.`,
+    text:
+      `Every tab of this browser will use the service as ${username} until you finish. ` +
+      'Each request is audited under your name.',
     button: 'Start impersonation',
     asksForPage: true,
     async act({ reason, page }) {
       const destination = new URL(page, location.origin)
-      if (destination.origin !== location.origin)
+      if (destination.origin !== location.origin) {
         throw new Error('Give a page of this service, such as /orders.')
+      }
       await call('impersonation', {
         method: 'POST',
         json: { user: username, reason, returnTo: location.pathname + location.search }
       })
       // Otherwise the page would open as the viewer, with nothing to say so.
-      if ((await browserState()).impersonation === null)
+      if ((await browserState()).impersonation === null) {
         throw new Error('The browser did not keep the cookie. Allow cookies for this site.')
+      }
       location.assign(destination)
     }
   })
@@ -152,19 +173,22 @@ async function toggle({ username, displayName, enabled }: User): Promise<void> {
   })
   if (!isDone) return
   await load(pageNumber)
-  say('users-done', `${displayName} is now ${enabled ? 'disabled' : 'enabled'}.`)
+  const newStatus = enabled ? 'disabled' : 'enabled'
+  setText('users-done', `${displayName} is now ${newStatus}.`)
   // The button that had the focus has gone with its row.
   byId('users-done').focus()
 }
 
-afterTyping(search, () => search.value.trim() !== pages.q && newSearch())
-onSubmit('filters', newSearch)
-byId('statuses').addEventListener('change', () => void newSearch())
-for (const [id, step] of [
-  ['previous', -1],
-  ['next', 1]
-] as const) {
+function onPageButton(id: string, step: number): void {
   byId(id).addEventListener('click', () => {
     if (byId(id).ariaDisabled !== 'true') void load(pageNumber + step)
   })
 }
+
+afterTyping(search, () => {
+  if (search.value.trim() !== pages.q) void newSearch()
+})
+onSubmit('filters', newSearch)
+byId('statuses').addEventListener('change', () => void newSearch())
+onPageButton('previous', -1)
+onPageButton('next', 1)

@@ -1,7 +1,7 @@
 import { cardOf } from './answer-card.js'
 import { browserState, listUsers, SERVICE_ROOT } from './api.js'
-import { afterTyping, byId, element, messageOf, onSubmit, say } from './dom.js'
-import { isWrite, run, type Answer, type Trial } from './trial.js'
+import { afterTyping, byId, element, messageOf, onSubmit, setText } from './dom.js'
+import { isWrite, tryRequest, type Answer, type ServiceRequest } from './request.js'
 
 const SUGGESTIONS = 50
 
@@ -20,7 +20,8 @@ export function openTry(username: string): Promise<void> {
 }
 
 export async function suggestUsers(): Promise<void> {
-  const thisCall = ++latestSuggestions
+  latestSuggestions++
+  const thisCall = latestSuggestions
   const query = {
     q: field('user').value.trim(),
     status: field('disabled').checked ? 'any' : 'enabled',
@@ -28,6 +29,7 @@ export async function suggestUsers(): Promise<void> {
   }
   // A name can be typed without suggestions, and the request then says what is wrong.
   const { users } = await listUsers(query).catch(() => ({ users: [] }))
+  // A later call has begun meanwhile, and its answer is the one to show.
   if (thisCall !== latestSuggestions) return
   byId('user-options').replaceChildren(
     ...users.map(({ username, displayName, enabled }) =>
@@ -43,18 +45,18 @@ function showFieldsOfMethod(): void {
   byId('write-fields').hidden = !isWrite(field('method').value)
 }
 
-function readForm(): Trial & { user: string } {
-  const [method, path, body] = [
-    field('method').value,
-    field('path').value.trim(),
-    field('body').value
-  ]
+function readForm(): ServiceRequest & { user: string } {
+  const method = field('method').value
+  const path = field('path').value.trim()
+  const body = field('body').value
   const url = URL.canParse(path, location.origin) ? new URL(path, location.origin) : undefined
-  if (url?.origin !== location.origin)
+  if (url?.origin !== location.origin) {
     throw new Error('Requests go to this service only. Give a path, such as /orders.')
+  }
   // Outside its prefix, the plugin would not see the header.
-  if (!`${url.pathname}/`.startsWith(SERVICE_ROOT))
+  if (!`${url.pathname}/`.startsWith(SERVICE_ROOT)) {
     throw new Error(`Give a path under ${SERVICE_ROOT}, which is what switch-once guards here.`)
+  }
   return {
     method,
     url,
@@ -69,9 +71,11 @@ async function compare(): Promise<void> {
   const switched = readForm()
   const own = { ...switched, user: undefined, reason: '' }
   // With the cookie, the request "as yourself" would be the target's.
-  if ((await browserState()).impersonation !== null)
+  if ((await browserState()).impersonation !== null) {
     throw new Error('This browser is impersonating someone. Finish that first.')
-  const outcomeOf = (trial: Trial): Promise<Answer | string> => run(trial).catch(messageOf)
+  }
+  const outcomeOf = (request: ServiceRequest): Promise<Answer | string> =>
+    tryRequest(request).catch(messageOf)
   const [asSelf, asUser] = await Promise.all([
     isWrite(own.method)
       ? `Not sent. A write is sent once, as ${switched.user} only.`
@@ -88,9 +92,9 @@ onSubmit('try-form', async () => {
   if (isSending) return
   isSending = true
   field('send').ariaDisabled = 'true'
-  say('try-error', '')
+  setText('try-error', '')
   byId('answers').replaceChildren()
-  await compare().catch((error: unknown) => say('try-error', messageOf(error)))
+  await compare().catch((error: unknown) => setText('try-error', messageOf(error)))
   field('send').ariaDisabled = 'false'
   isSending = false
 })

@@ -9,12 +9,17 @@ const Roles = Type.Unsafe<readonly string[]>(
 )
 
 export const AccessSchema = Section({
+  /** The effective user needs one of these roles. With no roles, any authenticated user passes. */
   roles: Type.Optional(Roles),
+  /** The effective user needs each of these roles. */
   allRoles: Type.Optional(Roles),
+  /** No credential is needed. A switch is still applied or refused. Default: false. */
   public: Type.Optional(Flag),
+  /** With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true. */
   impersonation: Type.Optional(Flag)
 })
 
+/** Who may use a route. */
 export type AccessOptions = Static<typeof AccessSchema>
 
 /** Who may use a route: a plugin route's `config.switchOnce`, or one of the gateway's rules. */
@@ -38,24 +43,32 @@ export const NO_RULE: Access = Object.freeze({
 export function compileAccess(options: AccessOptions, rule: string, key: KeyPath): Access {
   const { roles = [], allRoles = [], impersonation = true } = options
   const needsRoles = roles.length + allRoles.length > 0
-  if (options.public === true && needsRoles)
+  if (options.public === true && needsRoles) {
     throw new OptionError([...key, 'public'], 'cannot go with roles or allRoles')
-  const basis = options.public === true ? 'public' : needsRoles ? 'roles' : 'authenticated'
+  }
+  let basis: Access['basis'] = 'authenticated'
+  if (needsRoles) basis = 'roles'
+  if (options.public === true) basis = 'public'
   return Object.freeze({ rule, basis, roles: [...roles], allRoles: [...allRoles], impersonation })
 }
 
 export function allows(access: Access, user: User): boolean {
   if (access.rule === null) return false
   if (access.roles.length > 0 && !holdsAny(user.roles, access.roles)) return false
-  for (const role of access.allRoles) if (!user.roles.includes(role)) return false
+  for (const role of access.allRoles) {
+    if (!user.roles.includes(role)) return false
+  }
   return true
 }
 
-/** The user needs one of `anyOf` and each of `allOf`. */
-export function missingRoles(
-  access: Access,
-  user: User
-): { anyOf: readonly string[]; allOf: readonly string[] } {
+export interface MissingRoles {
+  /** The user needs one of these. */
+  anyOf: readonly string[]
+  /** The user needs each of these. */
+  allOf: readonly string[]
+}
+
+export function missingRoles(access: Access, user: User): MissingRoles {
   return {
     anyOf: holdsAny(user.roles, access.roles) ? [] : access.roles,
     allOf: access.allRoles.filter((role) => !user.roles.includes(role))

@@ -11,13 +11,16 @@ import { badPath, readingsOf } from './readings.js'
 /** The prefix of our own endpoints. */
 export const ENDPOINTS = '/_switch-once'
 
-// Each costs a search of every reading, before we know who is asking.
+// Each method costs a search of every reading, before the caller has been authenticated.
 const MAX_METHODS = 3
 
 export const RuleSchema = Section({
+  /** A pattern, such as `/orders`, `/orders/:id` or `/orders/*`. The first rule to match wins. */
   path: Text,
+  /** The methods that the rule is for. `GET` covers `HEAD`. Default: all. */
   methods: Type.Optional(Methods),
   ...AccessSchema.properties,
+  /** Where these requests go. Default: the gateway's `upstream`. */
   upstream: Type.Optional(Text)
 })
 
@@ -34,19 +37,17 @@ interface CompiledRule extends Rule {
 
 /** The gateway's `routes`. */
 export interface Rules {
-  /** The rule for each method, in their order. Throws BAD_PATH, or BAD_REQUEST for too many methods. */
+  /**
+   * The rule for each method, in their order. Throws BAD_PATH, or BAD_REQUEST for too many methods.
+   */
   match(methods: readonly string[], path: string): readonly Rule[]
   warnings(): OptionWarning[]
 }
 
 export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }]): Rules {
-  const rules = options.map((rule, index): CompiledRule => ({
-    ...compileAccess(rule, `${rule.methods?.join(',') ?? 'ANY'} ${rule.path}`, ['routes', index]),
-    upstream: rule.upstream,
-    pattern: parsePattern(rule.path, ['routes', index, 'path']),
-    methods: compileMethods(rule.methods, ['routes', index, 'methods'])
-  }))
-  // No spelling of our own prefix is passed on: the upstream may run the plugin, and have endpoints of its own there.
+  const rules = options.map(compileRule)
+  // No spelling of our own prefix is passed on, because the upstream may run the plugin and have
+  // endpoints of its own there.
   const reserved: CompiledRule = {
     ...NO_RULE,
     pattern: parsePattern(`${ENDPOINTS}/*`, []),
@@ -54,38 +55,55 @@ export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }])
   }
   const table = new PathTable([reserved, ...rules].map((rule) => [rule.pattern, rule] as const))
   return {
-    match(methods, path) {
-      if (methods.length > MAX_METHODS)
-        throw new SwitchOnceError(
-          'BAD_REQUEST',
-          'The request overrides its method several times. Name one method.'
-        )
-      const readings = readingsOf(path)
-      return methods.map((method) => {
-        const rule = table.find(readings, (candidate) => candidate.methods?.has(method) ?? true)
-        if (rule === AMBIGUOUS) throw badPath('can be read in ways that fall under different rules')
-        return rule ?? NO_RULE
-      })
-    },
-    warnings: () =>
-      rules.flatMap((rule, index) =>
-        isShadowed(rule, [reserved, ...rules.slice(0, index)])
-          ? [
-              {
-                path: ['routes', index],
-                problem: 'is unreachable: earlier rules match every request that it does'
-              }
-            ]
-          : []
-      )
+    match: (methods, path) => matchRules(table, methods, path),
+    warnings: () => shadowWarnings(rules, reserved)
   }
+}
+
+function compileRule(options: RuleOptions, index: number): CompiledRule {
+  const at = ['routes', index]
+  const methodNames = options.methods?.join(',') ?? 'ANY'
+  return {
+    ...compileAccess(options, `${methodNames} ${options.path}`, at),
+    upstream: options.upstream,
+    pattern: parsePattern(options.path, [...at, 'path']),
+    methods: compileMethods(options.methods, [...at, 'methods'])
+  }
+}
+
+function matchRules(
+  table: PathTable<CompiledRule>,
+  methods: readonly string[],
+  path: string
+): Rule[] {
+  if (methods.length > MAX_METHODS) {
+    throw new SwitchOnceError(
+      'BAD_REQUEST',
+      'The request overrides its method several times. Name one method.'
+    )
+  }
+  const readings = readingsOf(path)
+  return methods.map((method) => {
+    const rule = table.find(readings, (candidate) => candidate.methods?.has(method) ?? true)
+    if (rule === AMBIGUOUS) throw badPath('can be read in ways that fall under different rules')
+    return rule ?? NO_RULE
+  })
+}
+
+function shadowWarnings(rules: readonly CompiledRule[], reserved: CompiledRule): OptionWarning[] {
+  const warnings: OptionWarning[] = []
+  for (const [index, rule] of rules.entries()) {
+    if (isShadowed(rule, [reserved, ...rules.slice(0, index)])) {
+      const problem = 'is unreachable: earlier rules match every request that it does'
+      warnings.push({ path: ['routes', index], problem })
+    }
+  }
+  return warnings
 }
 
 function isShadowed(rule: CompiledRule, earlier: readonly CompiledRule[]): boolean {
   const wider = earlier.filter(({ pattern }) => patternCovers(pattern, rule.pattern))
   if (wider.some(({ methods }) => methods === undefined)) return true
-  return (
-    rule.methods !== undefined &&
-    [...rule.methods].every((method) => wider.some(({ methods }) => methods?.has(method)))
-  )
+  if (rule.methods === undefined) return false
+  return [...rule.methods].every((method) => wider.some(({ methods }) => methods?.has(method)))
 }

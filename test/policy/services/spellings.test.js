@@ -22,6 +22,15 @@ t.test('edges', async (t) => {
 })
 
 t.test(
+  'a dotted I and a combining accent are also asked about as route rules fold them',
+  async (t) => {
+    t.strictSame(spellingsOf('/adm%C4%B0n'), ['/adm%C4%B0n', '/admi%CC%87n', '/admin'])
+    t.strictSame(spellingsOf('/cafe%CC%81'), ['/cafe%CC%81', '/caf%C3%A9'])
+    t.strictSame(spellingsOf('/CAFE%CC%81'), ['/CAFE%CC%81', '/cafe%CC%81', '/caf%C3%A9'])
+  }
+)
+
+t.test(
   'a disguised path is refused, or asked about in its plain spelling, and always as a URL path',
   async (t) => {
     const escaped = (letter) => `%${letter.charCodeAt(0).toString(16)}`

@@ -8,15 +8,15 @@ import { decide, type Decision } from './decide.js'
 import { asksToSwitch, type RequestFacts } from './facts.js'
 
 /**
- * Decides a real request and audits the answer. Where the switch is granted, the caller owes
- * `switch.finished`, with the same fields.
+ * Decides a real request and audits the answer. Where the switch is granted, whoever called this
+ * must later write `switch.finished`, with the same fields.
  */
 export function admit(
   engine: Engine,
   request: RequestFacts,
   auditFields: AuditFields
 ): MaybePromise<Decision | SwitchOnceError> {
-  return run(audited(engine, request, auditFields))
+  return run(decideAndAudit(engine, request, auditFields))
 }
 
 /** What `admit` would answer, with nothing written. */
@@ -24,21 +24,18 @@ export function preview(
   engine: Engine,
   request: RequestFacts
 ): MaybePromise<Decision | SwitchOnceError> {
-  return run(answered(decide(engine, request, auditFieldsFrom(request))))
+  return run(catchRefusal(decide(engine, request, auditFieldsFrom(request))))
 }
 
-export function auditFieldsFrom({
-  requestId,
-  methods,
-  path,
-  ip,
-  headers
-}: RequestFacts): AuditFields {
+/** What the audit record can say of a request before it is decided. */
+export function auditFieldsFrom(request: RequestFacts): AuditFields {
+  const { requestId, methods, path, ip, headers } = request
+  const [method = null] = methods
   return {
     requestId,
     caller: null,
     target: headerValue(headers, TARGET_HEADER)?.slice(0, MAX_NAME_BYTES) ?? null,
-    method: methods[0]!,
+    method,
     methodOverrides: methods.length > 1 ? methods.slice(1) : undefined,
     path,
     ip,
@@ -49,25 +46,23 @@ export function auditFieldsFrom({
   }
 }
 
-function* audited(
+function* decideAndAudit(
   engine: Engine,
   request: RequestFacts,
   auditFields: AuditFields
 ): Steps<Decision | SwitchOnceError> {
-  const answer = yield* answered(
-    decide(engine, request, auditFields, () => engine.audit.commit('switch.granted', auditFields))
-  )
-  if (
-    answer instanceof SwitchOnceError &&
-    (auditFields.target !== null || asksToSwitch(engine.impersonation, request))
-  ) {
+  const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
+  const answer = yield* catchRefusal(decide(engine, request, auditFields, recordGrant))
+  if (!(answer instanceof SwitchOnceError)) return answer
+  const isSwitch = auditFields.target !== null || asksToSwitch(engine.impersonation, request)
+  if (isSwitch) {
     engine.audit.note('switch.refused', auditFields, { code: answer.code, check: answer.check })
   }
   return answer
 }
 
 /** Whatever goes wrong in a decision, the answer is a refusal. */
-function* answered(steps: Steps<Decision>): Steps<Decision | SwitchOnceError> {
+function* catchRefusal(steps: Steps<Decision>): Steps<Decision | SwitchOnceError> {
   try {
     return yield* steps
   } catch (error) {

@@ -1,13 +1,14 @@
 import type { Engine } from './engine.js'
 import { SwitchOnceError, type ErrorCode } from '../support/errors.js'
 import type { Identity } from '../identity/identity.js'
-import { allows, missingRoles, type Access } from '../routes/access.js'
+import { allows, missingRoles, NO_RULE, type Access, type MissingRoles } from '../routes/access.js'
 import { preview } from './admit.js'
 import type { RequestFacts } from './facts.js'
 
 interface CanI {
   /** The route rules' answer for the effective user. */
   readonly allowed: boolean
+  /** What the rule asks for: roles, any authenticated user, or nothing. */
   readonly basis: Access['basis']
   /** Whether the switch would be granted for that request. True where none was asked for. */
   readonly switchAllowed: boolean
@@ -15,7 +16,9 @@ interface CanI {
   readonly switchRefusal?: { readonly code: ErrorCode; readonly message: string }
   /** The rule that decided. Null where none matches. */
   readonly rule: string | null
-  readonly missingRoles: ReturnType<typeof missingRoles>
+  /** The roles that the rule needs and the effective user lacks. */
+  readonly missingRoles: MissingRoles
+  /** The effective user's name. */
   readonly user: string
 }
 
@@ -25,13 +28,15 @@ type Question = RequestFacts & { readonly route: readonly Access[] }
 export async function canI(engine: Engine, { user }: Identity, request: Question): Promise<CanI> {
   const answer = await preview(engine, request)
   const refusal = answer instanceof SwitchOnceError ? answer : undefined
-  // Not knowing is no "no", and a path that the request could not have is the asker's mistake.
-  if (refusal?.code === 'SWITCH_ONCE_UNAVAILABLE' || refusal?.code === 'SWITCH_ONCE_BAD_PATH')
+  // An outage is not a "no", and a path that no request could have is an error in the question.
+  if (refusal?.code === 'SWITCH_ONCE_UNAVAILABLE' || refusal?.code === 'SWITCH_ONCE_BAD_PATH') {
     throw refusal
-  const denying = request.route.find((access) => !allows(access, user))
-  const deciding = denying ?? request.route[0]!
+  }
+  // There is one rule for each method. The first that denies decides, or else the first of all.
+  const [first = NO_RULE] = request.route
+  const deciding = request.route.find((access) => !allows(access, user)) ?? first
   return {
-    allowed: denying === undefined,
+    allowed: allows(deciding, user),
     basis: deciding.basis,
     switchAllowed: refusal === undefined,
     ...(refusal && { switchRefusal: { code: refusal.code, message: refusal.message } }),

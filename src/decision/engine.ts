@@ -28,13 +28,10 @@ export async function createEngine(
   context: Context
 ): Promise<Engine> {
   const authentication = await compileAuthentication(options.authenticate, createVerifier, context)
-  const impersonation = compileImpersonation(options.impersonation ?? {}, context)
-  const warnings = impersonationWarnings(
-    options.impersonation ?? {},
-    options.authenticate,
-    context.now()
-  )
-  // Last, because it holds watchers and connections that an error in the others would leave open.
+  const impersonationOptions = options.impersonation ?? {}
+  const impersonation = compileImpersonation(impersonationOptions, context)
+  const warnings = impersonationWarnings(impersonationOptions, options.authenticate, context.now())
+  // The directory opens last: an error in a later step would leave its watchers and sockets open.
   const directory = await openDirectory(options.directory, context)
   return {
     authentication,

@@ -1,5 +1,6 @@
 import type { Presented } from '../authentication/authenticator.js'
 import { SwitchOnceError } from '../support/errors.js'
+import type { BrowserCookie } from '../identity/browser-cookie.js'
 import {
   headerValue,
   parseReason,
@@ -34,31 +35,48 @@ interface AskedSwitch {
   readonly reason?: string | undefined
 }
 
-export function asksByCookie({ browser }: Impersonation, request: RequestFacts): boolean {
-  return browser !== undefined && !request.ignoresCookie && browser.isIn(request.headers)
+export function asksByCookie(impersonation: Impersonation, request: RequestFacts): boolean {
+  return applicableCookie(impersonation, request) !== undefined
 }
 
 export function asksToSwitch(impersonation: Impersonation, request: RequestFacts): boolean {
   return request.headers[TARGET_HEADER] !== undefined || asksByCookie(impersonation, request)
 }
 
-/** The switch that the headers, or browser mode's cookie, ask for. */
+/** The switch that the headers or browser mode's cookie ask for. Throws if there is none. */
 export function readSwitch(
   impersonation: Impersonation,
   request: RequestFacts,
   caller: string,
   now: number
 ): AskedSwitch {
-  const header = headerValue(request.headers, TARGET_HEADER)
-  const target = header === undefined ? undefined : parseTarget(header)
-  const reason = parseReason(headerValue(request.headers, REASON_HEADER))
-  if (target !== undefined && !asksByCookie(impersonation, request)) return { target, reason }
-  const cookie = impersonation.browser!.read(request.headers, caller, now)
-  if (target !== undefined && foldName(target) !== foldName(cookie.target)) {
+  const { headers } = request
+  const targetHeader = headerValue(headers, TARGET_HEADER)
+  const reasonHeader = headerValue(headers, REASON_HEADER)
+  const cookie = applicableCookie(impersonation, request)
+  if (cookie === undefined) {
+    // A header that the host's code removed during authentication is refused as an empty one.
+    return { target: parseTarget(targetHeader ?? ''), reason: parseReason(reasonHeader) }
+  }
+
+  const target = targetHeader === undefined ? undefined : parseTarget(targetHeader)
+  const reason = parseReason(reasonHeader)
+  const fromCookie = cookie.read(headers, caller, now)
+  if (target !== undefined && foldName(target) !== foldName(fromCookie.target)) {
     throw new SwitchOnceError(
       'BAD_HEADER',
-      'X-Switch-User-Once and the impersonation cookie name different users. Finish impersonating first.'
+      'X-Switch-User-Once and the impersonation cookie name different users. ' +
+        'Finish impersonating first.'
     )
   }
-  return { target: cookie.target, reason: reason ?? cookie.reason }
+  return { target: fromCookie.target, reason: reason ?? fromCookie.reason }
+}
+
+/** Browser mode's cookie, if the request carries it and it applies there. */
+function applicableCookie(
+  { browser }: Impersonation,
+  request: RequestFacts
+): BrowserCookie | undefined {
+  if (browser === undefined || request.ignoresCookie) return undefined
+  return browser.isIn(request.headers) ? browser : undefined
 }

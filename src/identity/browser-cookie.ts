@@ -6,7 +6,9 @@ import { cookieValues } from './cookies.js'
 import type { RequestHeaders } from './headers.js'
 
 export const BrowserSchema = Section({
+  /** Signs the cookie. It needs 32 characters or more, and must be the same on every replica. */
   secret: Type.String({ minLength: 32, expected: 'a secret of 32 characters or more' }),
+  /** Seconds until an impersonation ends, up to 86,400. Use does not extend it. Default: 900. */
   maxAge: Type.Optional(
     Type.Integer({ minimum: 1, maximum: 86_400, expected: 'whole seconds, from 1 to 86400' })
   )
@@ -24,6 +26,7 @@ interface BrowserSwitch {
   readonly expiresAt: number
 }
 
+/** Signs and reads the cookie of browser mode. */
 export class BrowserCookie {
   readonly maxAge: number
   readonly #secret: string
@@ -37,22 +40,22 @@ export class BrowserCookie {
     return cookieValues(headers, NAME).length > 0
   }
 
-  /** What the cookie says if we signed it, whoever's it is and however old. It is for showing, never for deciding. */
+  /**
+   * What the cookie says if we signed it, whoever it belongs to and however old it is. Use this
+   * only for display, and `read` for decisions.
+   */
   peek(headers: RequestHeaders): BrowserSwitch | undefined {
-    const [value = '', second] = cookieValues(headers, NAME)
-    const payload = value.split('.', 1)[0]!
-    // Compared as text, since base64 has several spellings of the same bytes.
-    const [given, expected] = [Buffer.from(value), Buffer.from(this.#sign(payload))]
-    if (
-      second !== undefined ||
-      given.length !== expected.length ||
-      !timingSafeEqual(given, expected)
-    )
-      return undefined
+    const [value = '', duplicate] = cookieValues(headers, NAME)
+    if (duplicate !== undefined) return undefined
+    const [payload = ''] = value.split('.', 1)
+    // They are compared as text, since base64 has several spellings of the same bytes.
+    const given = Buffer.from(value)
+    const expected = Buffer.from(this.#sign(payload))
+    if (given.length !== expected.length || !timingSafeEqual(given, expected)) return undefined
     return JSON.parse(Buffer.from(payload, 'base64url').toString()) as BrowserSwitch
   }
 
-  /** The switch that this caller's cookie asks for. Throws for one that is altered, expired or someone else's. */
+  /** The switch that the cookie asks for. Throws if it is altered, expired or someone else's. */
   read(headers: RequestHeaders, caller: string, now: number): BrowserSwitch {
     const content = this.peek(headers)
     if (content === undefined) throw badCookie('is not valid')
@@ -61,9 +64,13 @@ export class BrowserCookie {
     return content
   }
 
-  /** The value of `Set-Cookie`. It has no Max-Age: a browser that dropped it would carry on as the caller, unannounced. */
+  /**
+   * The value of `Set-Cookie`. It has no Max-Age, because a browser that dropped the cookie would
+   * silently carry on as the caller.
+   */
   set(content: BrowserSwitch, secure: boolean): string {
-    return `${NAME}=${this.#sign(Buffer.from(JSON.stringify(content)).toString('base64url'))}; ${attributes(secure)}`
+    const payload = Buffer.from(JSON.stringify(content)).toString('base64url')
+    return `${NAME}=${this.#sign(payload)}; ${attributes(secure)}`
   }
 
   clear(secure: boolean): string {
@@ -71,18 +78,21 @@ export class BrowserCookie {
   }
 
   #sign(payload: string): string {
-    return `${payload}.${createHmac('sha256', this.#secret).update(`${NAME}.${payload}`).digest('base64url')}`
+    const hmac = createHmac('sha256', this.#secret).update(`${NAME}.${payload}`)
+    return `${payload}.${hmac.digest('base64url')}`
   }
 }
 
 function attributes(secure: boolean): string {
-  return `Path=/; HttpOnly; SameSite=Lax${secure ? '; Secure' : ''}`
+  const always = 'Path=/; HttpOnly; SameSite=Lax'
+  return secure ? `${always}; Secure` : always
 }
 
 function badCookie(problem: string): SwitchOnceError {
   return new SwitchOnceError(
     'NOT_PERMITTED',
-    `The impersonation cookie ${problem}, so this impersonation is over. Reload to go on as yourself.`,
+    `The impersonation cookie ${problem}, so this impersonation is over. ` +
+      'Reload to go on as yourself.',
     { check: 'cookie' }
   )
 }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import { SwitchOnceError } from '../support/errors.js'
-import { isUsableName, MAX_NAME_BYTES } from './names.js'
+import { isUsableName, MAX_NAME_BYTES, PLAIN_NAME } from './names.js'
 
 /**
  * The request header that names the target.
@@ -18,34 +18,40 @@ export const ERROR_HEADER = 'x-switch-user-error'
 
 export const MAX_REASON_BYTES = 512
 
-/** As Node gives them: names in lower case, values in Latin-1, and a repeated header joined with ", ". */
+/**
+ * As Node gives them: names in lower case, values in Latin-1, and a repeated header joined with ",
+ * ".
+ */
 export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>
-
-const PLAIN_NAME = /^[\w.@:-]{1,256}$/
 
 export function headerValue(headers: RequestHeaders, name: string): string | undefined {
   const value = headers[name]
   return Array.isArray(value) ? value.join(', ') : value
 }
 
+/** The username in a value of X-Switch-User-Once. Throws BAD_HEADER. */
 export function parseTarget(value: string): string {
-  if (PLAIN_NAME.test(value)) return value
+  if (value.length <= MAX_NAME_BYTES && PLAIN_NAME.test(value)) return value
   if (value === '') throw badTarget('is empty. Name a user, or leave the header out')
-  if (value.length > MAX_NAME_BYTES)
+  if (value.length > MAX_NAME_BYTES) {
     throw badTarget(`is over ${MAX_NAME_BYTES} bytes. Send one username`)
-  if (value.includes(','))
+  }
+  if (value.includes(',')) {
     throw badTarget('is repeated or holds a comma. Send it once, and write a comma as %2C')
+  }
   let name: string
   try {
     name = decodeURIComponent(decodeBytes(value)).normalize('NFC')
   } catch {
     throw badTarget('is badly escaped. Percent-encode the name as UTF-8, and write % as %25')
   }
-  if (!isUsableName(name))
+  if (!isUsableName(name)) {
     throw badTarget('holds a control character or is too long. Send one username')
+  }
   return name
 }
 
+/** The text in a value of X-Switch-User-Reason, or undefined if it is blank. Throws BAD_HEADER. */
 export function parseReason(value: string | undefined): string | undefined {
   if (value === undefined) return undefined
   if (value.length > MAX_REASON_BYTES) {
@@ -54,7 +60,8 @@ export function parseReason(value: string | undefined): string | undefined {
       `X-Switch-User-Reason is over ${MAX_REASON_BYTES} bytes. Shorten it.`
     )
   }
-  return decodeBytes(value).trim() || undefined
+  const reason = decodeBytes(value).trim()
+  return reason === '' ? undefined : reason
 }
 
 /** curl sends UTF-8 and fetch sends Latin-1. */

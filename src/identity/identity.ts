@@ -13,9 +13,11 @@ export type AuthMethod = 'jwt' | 'certificate' | 'custom'
 export interface Identity {
   /** The effective user: the target when switched, else the caller. */
   readonly user: User
-  /** Who authenticated. */
+  /** The user who authenticated. For a token with an `act` claim, this is the actor. */
   readonly caller: User
+  /** Whether the request was switched: by the header, browser mode's cookie or an `act` claim. */
   readonly switched: boolean
+  /** Why the caller switched, from `X-Switch-User-Reason` or browser mode, if they said. */
   readonly reason: string | undefined
   /** What the policy service returned with its permission. */
   readonly attributes: Readonly<Record<string, unknown>> | undefined

@@ -1,17 +1,25 @@
-/** A user as handlers see it: frozen, all the way down. */
+/** A user as handlers see it. It is deeply frozen. */
 export interface User {
-  /** The directory's id, else the username. */
+  /** The directory's id for the user, or else the username. */
   readonly id: string
+  /** The name as the directory spells it, which may differ in case from what was sent. */
   readonly username: string
-  /** The directory's, else the username. */
+  /** The name to show to people: the directory's, or else the username. */
   readonly displayName: string
+  /** The roles that route rules and grants check, each listed once. */
   readonly roles: readonly string[]
+  /** The groups that the user belongs to, each listed once. */
   readonly groups: readonly string[]
+  /** Whatever else the directory says of the user, as JSON values. */
   readonly attributes: Readonly<Record<string, unknown>>
+  /** A disabled user cannot call, and can be a target only under `allowDisabledTargets`. */
   readonly enabled: boolean
 }
 
-/** A user as a directory states it. */
+/**
+ * A user as a directory states it. Only `username` is required: `id` and `displayName` default to
+ * it, `roles`, `groups` and `attributes` to none, and `enabled` to true.
+ */
 export type UserEntry = Pick<User, 'username'> & Partial<User>
 
 const NO_NAMES: readonly string[] = Object.freeze([])
@@ -36,7 +44,9 @@ export function withRoles(user: User, roles: readonly string[]): User {
 }
 
 export function holdsAny(held: readonly string[], wanted: readonly string[]): boolean {
-  for (const name of wanted) if (held.includes(name)) return true
+  for (const name of wanted) {
+    if (held.includes(name)) return true
+  }
   return false
 }
 
@@ -44,9 +54,8 @@ export function holdsAny(held: readonly string[], wanted: readonly string[]): bo
 export function frozenCopy(
   attributes: Readonly<Record<string, unknown>>
 ): Readonly<Record<string, unknown>> {
-  return JSON.parse(JSON.stringify(attributes), (_key, value: unknown) =>
-    Object.freeze(value)
-  ) as typeof attributes
+  const freeze = (_key: string, value: unknown): unknown => Object.freeze(value)
+  return JSON.parse(JSON.stringify(attributes), freeze) as typeof attributes
 }
 
 function frozenNames(names: readonly string[] | undefined): readonly string[] {

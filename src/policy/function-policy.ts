@@ -3,6 +3,7 @@ import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../support/s
 import type { CanImpersonate, Policy, SwitchQuestion } from './policy.js'
 import { notPermitted } from './refusals.js'
 
+/** The `canImpersonate` option as a policy. A throw or a late answer counts as an outage. */
 export function functionPolicy(canImpersonate: CanImpersonate): Policy {
   function* ask(question: SwitchQuestion): Steps<undefined> {
     let answer: unknown

@@ -26,6 +26,8 @@ export function compileImpersonation(
   const {
     role = 'ESAPIS_IMPERSONATE',
     allowCookies = false,
+    allowDisabledTargets = false,
+    protectedRoles = [],
     canImpersonate,
     policyService
   } = options
@@ -40,18 +42,19 @@ export function compileImpersonation(
     ['impersonation'],
     ['grants', 'protectedRoles', 'canImpersonate', 'policyService']
   )
-  const { allowDisabledTargets = false, protectedRoles = [] } = options
-  const grants = new Grants(compileGrants(options.grants, allowDisabledTargets), [
-    ...protectedRoles
-  ])
-  const browser = options.browser && new BrowserCookie(options.browser)
+  const compiledGrants = compileGrants(options.grants, allowDisabledTargets)
+  const grants = new Grants(compiledGrants, [...protectedRoles])
+  const browser = options.browser === undefined ? undefined : new BrowserCookie(options.browser)
   const policies: Policy[] = []
   if (canImpersonate !== undefined) policies.push(functionPolicy(canImpersonate))
   if (policyService !== undefined) policies.push(openPolicyService(policyService, context))
   return { role, allowCookies, grants, policies, browser }
 }
 
-/** For listings: whether the role and the grants let the caller become the target for some request. It decides none. */
+/**
+ * Whether the role and the grants let the caller become the target for some request. This is for
+ * listing users, and never decides a request.
+ */
 export function mayBecome(
   { role, grants }: Impersonation,
   caller: User,

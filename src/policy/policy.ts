@@ -2,29 +2,45 @@ import type { RequestHeaders } from '../identity/headers.js'
 import type { User } from '../identity/user.js'
 import type { MaybePromise } from '../support/steps.js'
 
-/** A switch that has passed the role and the grants. */
+/** What `canImpersonate` is asked: a switch that has passed the role and the grants. */
 export interface SwitchQuestion {
+  /** The user who authenticated. */
   readonly caller: User
+  /** The user whom the caller asks to act as. */
   readonly target: User
-  /** How and when the caller logged in, where the credential says. `authTime` is in seconds since the epoch. */
-  readonly login: { readonly acr: string | undefined; readonly authTime: number | undefined }
+  /** How and when the caller logged in, where the credential says. */
+  readonly login: {
+    /** The kind of login, from the `acr` claim. */
+    readonly acr: string | undefined
+    /** The time of the login, from the `auth_time` claim, in seconds since the epoch. */
+    readonly authTime: number | undefined
+  }
+  /** This is not Fastify's request, because `can-i` asks about requests that are never sent. */
   readonly request: {
+    /** A request that overrides its method is asked about once for each method. */
     readonly method: string
-    /** As sent, without the query. */
+    /**
+     * The path as the client spelt it, without the query. Compare it with paths that you allow, not
+     * with paths that you forbid.
+     */
     readonly path: string
+    /** The path with its query. */
     readonly url: string
+    /** The client's address, or null where it is not known. */
     readonly ip: string | null
+    /** The request's headers, with their names in lower case. */
     readonly headers: RequestHeaders
+    /** Why the caller is switching, from `X-Switch-User-Reason` or browser mode, if they said. */
     readonly reason: string | undefined
   }
 }
 
-/** Only `true` permits. */
+/** A rule in code. Only `true` permits. A throw, or no answer within 5 seconds, is a 503. */
 export type CanImpersonate = (question: SwitchQuestion) => boolean | PromiseLike<boolean>
 
 export type Attributes = Readonly<Record<string, unknown>>
 
-/** A further check that can only narrow: it returns, with any attributes that it has, or throws a refusal. */
+/** A check after the grants. It permits by returning, with any attributes, or throws a refusal. */
 export interface Policy {
   ask(question: SwitchQuestion): MaybePromise<Attributes | undefined>
 }

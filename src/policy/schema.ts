@@ -6,27 +6,43 @@ import { Acr } from './refusals.js'
 import { PolicyServiceSchema } from './services/open.js'
 
 const SelectorSchema = Section({
+  /** Usernames, in which `*` stands for any characters. Case must match the directory's. */
   users: Type.Optional(Names),
+  /** Selects the holders of any of these roles. */
   roles: Type.Optional(Names),
+  /** Selects the members of any of these groups. */
   groups: Type.Optional(Names)
 })
 
 const GrantSchema = Section({
+  /** A unique name, which goes in the audit record. */
   name: Text,
+  /** Who may use the grant: a user who matches any entry. Default: all who hold the role. */
   callers: Type.Optional(SelectorSchema),
+  /** Whom they may become: a user who matches any entry. Default: anyone. */
   targets: Type.Optional(SelectorSchema),
+  /** `GET` covers `HEAD`. A method override must be covered too. Default: every method. */
   methods: Type.Optional(Methods),
+  /** Patterns, such as `/orders/:id` or `/orders/*`. Default: every path. */
   paths: Type.Optional(Type.Array(Text, { minItems: 1, expected: 'a list of one or more paths' })),
+  /** When the grant starts: a time with a zone, such as `2027-01-01T00:00:00Z`. */
   from: Type.Optional(Text),
+  /** When the grant ends: a time with a zone. That moment is already outside the grant. */
   until: Type.Optional(Text),
+  /** The request needs `X-Switch-User-Reason`. Default: false. */
   requireReason: Type.Optional(Flag),
+  /** The target may hold no role that the caller lacks. Default: false. */
   noEscalation: Type.Optional(Flag),
+  /** Disabled accounts may be targets. Default: `impersonation.allowDisabledTargets`. */
   allowDisabledTargets: Type.Optional(Flag),
+  /** Asks for a strong or recent login. A client certificate meets neither condition. */
   stepUp: Type.Optional(
     Section({
+      /** The caller's `acr` claim must be one of these. */
       acr: Type.Optional(
         Type.Array(Acr, { minItems: 1, expected: 'a list of one or more acr values' })
       ),
+      /** The caller's `auth_time` must be at most this many seconds ago. */
       maxAge: Type.Optional(Seconds)
     })
   )
@@ -41,18 +57,38 @@ const ProtectedRoles = Type.Unsafe<readonly string[]>(
 )
 
 export const ImpersonationSchema = Section({
+  /** The role that a caller needs in order to switch. Default: `ESAPIS_IMPERSONATE`. */
   role: Type.Optional(Text),
+  /**
+   * Holders of these roles are never targets. A misspelt role protects nobody, so test it by
+   * switching to a protected user. Default: none.
+   */
   protectedRoles: Type.Optional(ProtectedRoles),
+  /** Disabled accounts may be targets. A grant can override this. Default: false. */
   allowDisabledTargets: Type.Optional(Flag),
+  /**
+   * A switched request keeps the caller's cookies, and its response may set some. It cannot go with
+   * `browser`. Default: false.
+   */
   allowCookies: Type.Optional(Flag),
+  /**
+   * Who may become whom, where and when. One grant must cover the whole request, and `[]` grants
+   * nothing. Default: any target.
+   */
   grants: Type.Optional(
     Type.Array(GrantSchema, { expected: 'a list of grants; [] grants nothing' })
   ),
+  /** A rule in code, asked after the role and the grants have passed. Only `true` permits. */
   canImpersonate: Callback<CanImpersonate>(),
+  /** An AuthZEN or OpenAM service that must also permit each switch. It is asked last. */
   policyService: Type.Optional(PolicyServiceSchema),
+  /** Turns on browser mode, in which a signed cookie stands in for the header. */
   browser: Type.Optional(BrowserSchema)
 })
 
+/** A grant's `callers` or `targets`. */
 export type SelectorOptions = Static<typeof SelectorSchema>
+/** One grant. A condition that is left out holds for everything. */
 export type GrantOptions = Static<typeof GrantSchema>
+/** Who may act as whom. */
 export type ImpersonationOptions = Static<typeof ImpersonationSchema>

@@ -19,6 +19,16 @@ t.test('a fault inside the decision is a refusal that keeps its cause to itself'
   t.notMatch(answer.message, 'secret detail')
 })
 
+t.test('a switch header that the host removes while authenticating is still refused', async (t) => {
+  const custom = (request) => {
+    delete request.headers['x-switch-user-once']
+    return { username: 'root' }
+  }
+  const { app } = await buildService(t, { authenticate: { custom } })
+  const response = await app.inject({ url: '/me', headers: { 'x-switch-user-once': 'mary' } })
+  t.strictSame([response.statusCode, response.json().code], [400, 'SWITCH_ONCE_BAD_HEADER'])
+})
+
 t.test("an override header that a host's hook has blanked names no method", async (t) => {
   const { app } = await buildService(t, {
     impersonation: { grants: [{ name: 'reads', methods: ['GET'] }] }

@@ -104,11 +104,13 @@ t.test('in the plugin it follows the router, and says so where it cannot', async
     { prefix: '/admin' }
   )
   const ask = asker(app)
-  for (const path of ['/admin', '/admin/', '/ADMIN'])
+  for (const path of ['/admin', '/admin/', '/ADMIN']) {
     t.hasStrict(await ask('GET', path, 'mary'), { allowed: false, basis: 'roles' }, path)
+  }
   t.hasStrict(await ask('GET', '/things/7', 'mary'), { allowed: true, rule: 'GET /things/:id' })
-  for (const path of ['/early', '/things/early', '/versioned'])
+  for (const path of ['/early', '/things/early', '/versioned']) {
     t.equal((await ask('GET', path, 'mary')).code, 'SWITCH_ONCE_NOT_SUPPORTED', path)
+  }
 })
 
 t.test("in the gateway it gives the rules' answer", async (t) => {

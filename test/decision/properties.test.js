@@ -101,8 +101,9 @@ t.test(
         const [first, second, ...alone] = [all, reordered, ...all.map((one) => [one])].map(
           deciderFor
         )
-        for (const one of asked)
+        for (const one of asked) {
           seen.add(`${first(one)} ${second(one)} ${alone.some((permits) => permits(one))}`)
+        }
         return seen.size <= 2
       }),
       { seed: 6, numRuns: 400 }

@@ -1,4 +1,4 @@
-import { OptionError } from '../../config/input-error.js'
+import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { parseTime } from '../../config/time.js'
 import { refuseUndefined } from '../../config/validate.js'
 import { compileMethods } from '../../routes/methods.js'
@@ -10,11 +10,17 @@ import { compileSelector, type Selector } from './selector.js'
 export interface Grant {
   /** Undefined for the grant that stands in where none is configured. */
   readonly name: string | undefined
+  /** The grant's place in the list. */
   readonly rank: number
   readonly callers: Selector
   readonly targets: Selector
+  /** Undefined stands for every method. */
   readonly methods: ReadonlySet<string> | undefined
+  /** Undefined stands for every path. */
   readonly paths: PathTable<true> | undefined
+  /**
+   * `from` and `until` are in milliseconds since the epoch, and infinite where they are not set.
+   */
   readonly from: number
   readonly until: number
   readonly requireReason: boolean
@@ -27,44 +33,43 @@ export function compileGrants(
   all: readonly GrantOptions[] | undefined,
   allowDisabledTargets: boolean
 ): Grant[] {
-  const names = new Set<string | undefined>()
+  // Where no grants are configured, one without conditions stands in.
   const grants: readonly Partial<GrantOptions>[] = all ?? [{}]
+  const names = new Set<string | undefined>()
   return grants.map((options, rank) => {
+    const { name, stepUp } = options
     const at = ['impersonation', 'grants', rank]
     refuseUndefined(options, at)
-    refuseUndefined(options.stepUp ?? {}, [...at, 'stepUp'])
+    refuseUndefined(stepUp ?? {}, [...at, 'stepUp'])
     const from = parseTime(options.from, [...at, 'from']) ?? -Infinity
     const until = parseTime(options.until, [...at, 'until']) ?? Infinity
     if (until <= from) throw new OptionError([...at, 'until'], 'must be later than from')
-    if (names.has(options.name))
-      throw new OptionError(
-        [...at, 'name'],
-        'is used twice, and the audit log must tell grants apart'
-      )
-    if (
-      options.stepUp !== undefined &&
-      (options.stepUp.acr ?? options.stepUp.maxAge) === undefined
-    ) {
+    if (names.has(name)) {
+      const problem = 'is used twice, and the audit log must tell grants apart'
+      throw new OptionError([...at, 'name'], problem)
+    }
+    names.add(name)
+    if (stepUp !== undefined && stepUp.acr === undefined && stepUp.maxAge === undefined) {
       throw new OptionError([...at, 'stepUp'], 'needs acr or maxAge')
     }
-    names.add(options.name)
     return {
-      name: options.name,
+      name,
       rank,
       callers: compileSelector(options.callers),
       targets: compileSelector(options.targets),
       methods: compileMethods(options.methods, [...at, 'methods']),
-      paths:
-        options.paths &&
-        new PathTable(
-          options.paths.map((path, index) => [parsePattern(path, [...at, 'paths', index]), true])
-        ),
+      paths: compilePaths(options.paths, [...at, 'paths']),
       from,
       until,
       requireReason: options.requireReason ?? false,
       noEscalation: options.noEscalation ?? false,
       allowDisabledTargets: options.allowDisabledTargets ?? allowDisabledTargets,
-      stepUp: structuredClone(options.stepUp)
+      stepUp: structuredClone(stepUp)
     }
   })
+}
+
+function compilePaths(paths: readonly string[] | undefined, at: KeyPath): Grant['paths'] {
+  if (paths === undefined) return undefined
+  return new PathTable(paths.map((path, index) => [parsePattern(path, [...at, index]), true]))
 }

@@ -10,77 +10,113 @@ export function impersonationWarnings(
   authenticate: AuthenticateOptions,
   now: number
 ): OptionWarning[] {
-  const { grants = [], protectedRoles = [] } = options
+  return [...grantWarnings(options, now), ...rolesClaimWarnings(options, authenticate)]
+}
+
+function grantWarnings(options: ImpersonationOptions, now: number): OptionWarning[] {
+  const { grants } = options
+  const at = ['impersonation', 'grants']
+  if (grants === undefined) return []
+  if (grants.length === 0) return [{ path: at, problem: 'is empty, so nobody may switch' }]
   const warnings: OptionWarning[] = []
-  if (options.grants?.length === 0)
-    warnings.push({ path: ['impersonation', 'grants'], problem: 'is empty, so nobody may switch' })
-  grants.forEach((grant, index) => {
-    const problem = flawOf(grant, grants.slice(0, index), options, now)
-    if (problem !== undefined)
-      warnings.push({
-        path: ['impersonation', 'grants', index],
-        problem: `"${grant.name}" ${problem}`
-      })
-  })
-  const judgesTargetRoles =
-    protectedRoles.length > 0 || grants.some((grant) => grant.noEscalation === true)
-  authenticate.jwt?.forEach(({ rolesClaim }, index) => {
-    if (rolesClaim === undefined || !judgesTargetRoles) return
-    warnings.push({
-      path: ['authenticate', 'jwt', index, 'rolesClaim'],
-      problem:
-        "a target has directory roles only, so protectedRoles and noEscalation do not see roles that the target's tokens confer"
-    })
-  })
+  for (const [index, grant] of grants.entries()) {
+    const problem = problemWith(grant, grants.slice(0, index), options, now)
+    if (problem !== undefined) {
+      warnings.push({ path: [...at, index], problem: `"${grant.name}" ${problem}` })
+    }
+  }
   return warnings
 }
 
-function flawOf(
+function rolesClaimWarnings(
+  { grants = [], protectedRoles = [] }: ImpersonationOptions,
+  { jwt = [] }: AuthenticateOptions
+): OptionWarning[] {
+  const checksTargetRoles =
+    protectedRoles.length > 0 || grants.some((grant) => grant.noEscalation === true)
+  if (!checksTargetRoles) return []
+  const warnings: OptionWarning[] = []
+  for (const [index, { rolesClaim }] of jwt.entries()) {
+    if (rolesClaim === undefined) continue
+    warnings.push({
+      path: ['authenticate', 'jwt', index, 'rolesClaim'],
+      problem:
+        'a target has directory roles only, so protectedRoles and noEscalation do not see ' +
+        "roles that the target's tokens confer"
+    })
+  }
+  return warnings
+}
+
+function problemWith(
   grant: GrantOptions,
-  earlier: GrantOptions[],
-  options: ImpersonationOptions,
+  earlier: readonly GrantOptions[],
+  { protectedRoles = [], allowDisabledTargets = false }: ImpersonationOptions,
   now: number
 ): string | undefined {
-  const { targets } = grant
-  if (Date.parse(grant.until ?? '') <= now) return `expired at ${grant.until}`
+  if (endOf(grant) <= now) return `expired at ${grant.until}`
   if (selectsNobody(grant.callers)) return 'is unreachable: callers selects nobody'
-  if (selectsNobody(targets)) return 'is unreachable: targets selects nobody'
-  const roles = targets?.roles?.filter((role) => !options.protectedRoles?.includes(role)) ?? []
-  if (selectsNobody(targets && { ...targets, roles }))
+  if (selectsNobody(grant.targets)) return 'is unreachable: targets selects nobody'
+  if (selectsOnlyProtected(grant.targets, protectedRoles)) {
     return 'is unreachable: all its targets hold a protected role'
-  const wider = earlier.find((other) =>
-    permitsAllOf(other, grant, options.allowDisabledTargets ?? false)
-  )
-  return (
-    wider && `is unreachable, and narrows nothing: "${wider.name}" already permits all that it does`
-  )
+  }
+  const wider = earlier.find((other) => permitsAllOf(other, grant, allowDisabledTargets))
+  if (wider === undefined) return undefined
+  return `is unreachable, and narrows nothing: "${wider.name}" already permits all that it does`
 }
 
 function selectsNobody(selector: SelectorOptions | undefined): boolean {
   return selector !== undefined && Object.values(selector).every((names) => names.length === 0)
 }
 
-/** Errs towards no: a missed warning does less harm than a wrong one. */
+function selectsOnlyProtected(
+  selector: SelectorOptions | undefined,
+  protectedRoles: readonly string[]
+): boolean {
+  if (selector === undefined) return false
+  const { roles = [] } = selector
+  const unprotected = roles.filter((role) => !protectedRoles.includes(role))
+  return selectsNobody({ ...selector, roles: unprotected })
+}
+
+/** When in doubt it answers no, because a missed warning does less harm than a wrong one. */
 function permitsAllOf(wide: GrantOptions, narrow: GrantOptions, allowDisabled: boolean): boolean {
-  const time = (text: string | undefined, absent: number): number =>
-    text === undefined ? absent : Date.parse(text)
-  const methods = (grant: GrantOptions): string[] | undefined =>
-    grant.methods && [...compileMethods(grant.methods, [])!]
   return (
     selectorCovers(wide.callers, narrow.callers) &&
     selectorCovers(wide.targets, narrow.targets) &&
-    listCovers(methods(wide), methods(narrow), (a, b) => a === b) &&
-    listCovers(wide.paths, narrow.paths, (a, b) =>
-      patternCovers(parsePattern(a, []), parsePattern(b, []))
-    ) &&
-    time(wide.from, -Infinity) <= time(narrow.from, -Infinity) &&
-    time(wide.until, Infinity) >= time(narrow.until, Infinity) &&
-    (wide.requireReason !== true || narrow.requireReason === true) &&
-    (wide.noEscalation !== true || narrow.noEscalation === true) &&
-    ((wide.allowDisabledTargets ?? allowDisabled) ||
-      !(narrow.allowDisabledTargets ?? allowDisabled)) &&
-    (wide.stepUp === undefined || JSON.stringify(wide.stepUp) === JSON.stringify(narrow.stepUp))
+    listCovers(methodList(wide), methodList(narrow)) &&
+    listCovers(wide.paths, narrow.paths, pathCovers) &&
+    startOf(wide) <= startOf(narrow) &&
+    endOf(wide) >= endOf(narrow) &&
+    !hasStricterCondition(wide, narrow, allowDisabled)
   )
+}
+
+/** Whether `grant` sets a condition that `other` does not. */
+function hasStricterCondition(
+  grant: GrantOptions,
+  other: GrantOptions,
+  allowDisabled: boolean
+): boolean {
+  if (grant.requireReason === true && other.requireReason !== true) return true
+  if (grant.noEscalation === true && other.noEscalation !== true) return true
+  const grantAllowsDisabled = grant.allowDisabledTargets ?? allowDisabled
+  const otherAllowsDisabled = other.allowDisabledTargets ?? allowDisabled
+  if (otherAllowsDisabled && !grantAllowsDisabled) return true
+  return grant.stepUp !== undefined && JSON.stringify(grant.stepUp) !== JSON.stringify(other.stepUp)
+}
+
+function startOf({ from }: GrantOptions): number {
+  return from === undefined ? -Infinity : Date.parse(from)
+}
+
+function endOf({ until }: GrantOptions): number {
+  return until === undefined ? Infinity : Date.parse(until)
+}
+
+function methodList(grant: GrantOptions): string[] | undefined {
+  const methods = compileMethods(grant.methods, [])
+  return methods === undefined ? undefined : [...methods]
 }
 
 function selectorCovers(
@@ -88,28 +124,30 @@ function selectorCovers(
   narrow: SelectorOptions | undefined
 ): boolean {
   if (wide === undefined || wide.users?.includes('*') === true) return true
-  const coversName = (a: string, b: string): boolean =>
-    a === b || (/^[^*]*\*$/.test(a) && b.startsWith(a.slice(0, -1)))
+  if (narrow === undefined) return false
   return (
-    narrow !== undefined &&
-    (['users', 'roles', 'groups'] as const).every((kind) =>
-      listCovers(
-        wide[kind] ?? [],
-        narrow[kind] ?? [],
-        kind === 'users' ? coversName : (a, b) => a === b
-      )
-    )
+    listCovers(wide.users ?? [], narrow.users ?? [], nameCovers) &&
+    listCovers(wide.roles ?? [], narrow.roles ?? []) &&
+    listCovers(wide.groups ?? [], narrow.groups ?? [])
   )
+}
+
+function nameCovers(wide: string, narrow: string): boolean {
+  const isPrefixPattern = /^[^*]*\*$/.test(wide)
+  return isPrefixPattern ? narrow.startsWith(wide.slice(0, -1)) : wide === narrow
+}
+
+function pathCovers(wide: string, narrow: string): boolean {
+  return patternCovers(parsePattern(wide, []), parsePattern(narrow, []))
 }
 
 /** An absent list stands for everything. */
 function listCovers(
   wide: readonly string[] | undefined,
   narrow: readonly string[] | undefined,
-  covers: (a: string, b: string) => boolean
+  covers = (wideItem: string, narrowItem: string) => wideItem === narrowItem
 ): boolean {
-  return (
-    wide === undefined ||
-    (narrow?.every((item) => wide.some((other) => covers(other, item))) ?? false)
-  )
+  if (wide === undefined) return true
+  if (narrow === undefined) return false
+  return narrow.every((narrowItem) => wide.some((wideItem) => covers(wideItem, narrowItem)))
 }

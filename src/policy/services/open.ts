@@ -11,21 +11,30 @@ import type { PolicyService } from './protocol.js'
 import { spellingsOf } from './spellings.js'
 
 export const PolicyServiceSchema = Section({
+  /** An OpenID AuthZEN 1.0 service. Set either this or `openam`. */
   authzen: Type.Optional(AuthzenSchema),
+  /** An OpenAM or PingAM server. Set either this or `authzen`. */
   openam: Type.Optional(OpenamSchema),
+  /**
+   * Seconds for the whole question about one method, with any login and every spelling of the path.
+   * Default: 2.
+   */
   timeout: Type.Optional(Timeout)
 })
 
 type PolicyServiceOptions = Static<typeof PolicyServiceSchema>
 
 const AT = ['impersonation', 'policyService']
-const DEFAULT_TIMEOUT = 2
-// They go into every audit line of the request.
+const DEFAULT_TIMEOUT_SECONDS = 2
+// The attributes go into every audit line of the request.
 const MAX_ATTRIBUTE_BYTES = 2048
 
-/** It connects on the first switch, so a service that is down stops neither start-up nor other requests. */
+/**
+ * It connects on the first switch, so a service that is down stops neither start-up nor other
+ * requests.
+ */
 export function openPolicyService(options: PolicyServiceOptions, context: Context): Policy {
-  const timeoutMs = Math.ceil((options.timeout ?? DEFAULT_TIMEOUT) * 1000)
+  const timeoutMs = Math.ceil((options.timeout ?? DEFAULT_TIMEOUT_SECONDS) * 1000)
   const service = chooseService(options, timeoutMs, context)
   return {
     async ask(question) {
@@ -43,14 +52,19 @@ function chooseService(
   timeoutMs: number,
   context: Context
 ): PolicyService {
-  if (authzen !== undefined && openam === undefined)
+  if (authzen !== undefined && openam === undefined) {
     return authzenService(authzen, timeoutMs, [...AT, 'authzen'])
-  if (openam !== undefined && authzen === undefined)
+  }
+  if (openam !== undefined && authzen === undefined) {
     return openamService(openam, timeoutMs, [...AT, 'openam'], context)
+  }
   throw new OptionError(AT, 'needs one of authzen and openam')
 }
 
-/** We cannot see the service's rules, so it must permit every path that a server could take this one for. */
+/**
+ * We cannot see the service's rules, so it must permit every path that a server could take this one
+ * for.
+ */
 async function askEverySpelling(
   service: PolicyService,
   question: SwitchQuestion
@@ -58,7 +72,7 @@ async function askEverySpelling(
   const [asSent = '', ...others] = service.seesPath ? spellingsOf(question.request.path) : []
   const attributes = await service.evaluate(question, asSent)
   for (const path of others) await service.evaluate(question, path)
-  // Refused, not cut short: a handler may rely on an attribute to hold data back.
+  // Too many are refused, not cut short, because a handler may rely on one to hold data back.
   if (Buffer.byteLength(JSON.stringify(attributes)) > MAX_ATTRIBUTE_BYTES) {
     throw new Error(`its attributes are over ${MAX_ATTRIBUTE_BYTES} bytes`)
   }

@@ -1,10 +1,13 @@
 import { isObject } from '../../support/json.js'
 import { unusable, type Answer, type Connection } from './protocol.js'
 
-// After a login that got us nowhere. One for each request would lock the account, or fill the server with sessions.
+// The wait after a login that failed, or whose token was never accepted. A login for each request
+// would lock the account, or fill the server with sessions.
 const PAUSE_MS = 5000
 
 export const API_VERSION = { 'Accept-API-Version': 'resource=2.0, protocol=1.0' }
+
+const VISIBLE_ASCII = /^[!-~]+$/
 
 interface Account {
   readonly username: string
@@ -14,10 +17,14 @@ interface Account {
 interface Login {
   readonly token: Promise<string>
   readonly startedAt: number
+  /** `accepted` means that the server has taken the token at least once. */
   state: 'new' | 'failed' | 'accepted'
 }
 
-/** The service account's token. Requests share one login, also when they all find at once that it has lapsed. */
+/**
+ * The service account's token. Requests share one login, also when they all find at once that it
+ * has lapsed.
+ */
 export class ServiceSession {
   #login: Login | undefined
 
@@ -26,6 +33,7 @@ export class ServiceSession {
     private readonly now: () => number
   ) {}
 
+  /** Calls `send` with the token. If the token has lapsed, it logs in and sends once more. */
   async use(send: (token: string) => Promise<Answer>, mayRepeat = true): Promise<Answer> {
     const login = this.#current()
     const answer = await send(await login.token)
@@ -34,22 +42,22 @@ export class ServiceSession {
       login.state = 'accepted'
       return answer
     }
-    if (!mayRepeat || (login.state !== 'accepted' && this.#isRecent(login))) return answer
+    const mustPause = login.state !== 'accepted' && this.#isRecent(login)
+    if (!mayRepeat || mustPause) return answer
+    // Another request may have replaced the login already.
     if (this.#login === login) this.#login = undefined
     return this.use(send, false)
   }
 
   #current(): Login {
-    if (
-      this.#login !== undefined &&
-      (this.#login.state !== 'failed' || this.#isRecent(this.#login))
-    )
-      return this.#login
+    const last = this.#login
+    if (last !== undefined && (last.state !== 'failed' || this.#isRecent(last))) return last
     const login: Login = { token: this.logIn(), startedAt: this.now(), state: 'new' }
     login.token.catch(() => {
       login.state = 'failed'
     })
-    return (this.#login = login)
+    this.#login = login
+    return login
   }
 
   #isRecent({ startedAt }: Login): boolean {
@@ -63,26 +71,22 @@ export async function logIn(
   realmUrl: string,
   account: Account
 ): Promise<string> {
-  const answer = await connection.post(
-    `${realmUrl}/authenticate`,
-    {
-      'X-OpenAM-Username': encodeWord(account.username),
-      'X-OpenAM-Password': encodeWord(account.password),
-      ...API_VERSION
-    },
-    {}
-  )
+  const headers = {
+    'X-OpenAM-Username': encodeWord(account.username),
+    'X-OpenAM-Password': encodeWord(account.password),
+    ...API_VERSION
+  }
+  const answer = await connection.post(`${realmUrl}/authenticate`, headers, {})
   const token = isObject(answer.body) ? answer.body.tokenId : undefined
-  if (typeof token === 'string' && /^[!-~]+$/.test(token)) return token
+  if (typeof token === 'string' && VISIBLE_ASCII.test(token)) return token
   throw unusable(
     answer,
     'a tokenId. The service account must be able to log in with its name and password alone'
   )
 }
 
-/** RFC 2047, which is how the server takes what a header cannot hold. */
+/** The server takes text that a header cannot hold as an encoded word of RFC 2047. */
 function encodeWord(text: string): string {
-  return /^[!-~]+$/.test(text) && !text.includes('=?')
-    ? text
-    : `=?UTF-8?B?${Buffer.from(text).toString('base64')}?=`
+  if (VISIBLE_ASCII.test(text) && !text.includes('=?')) return text
+  return `=?UTF-8?B?${Buffer.from(text).toString('base64')}?=`
 }

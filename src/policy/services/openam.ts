@@ -4,26 +4,45 @@ import { Pem, Section, Text } from '../../config/types.js'
 import { validate } from '../../config/validate.js'
 import type { Context } from '../../support/context.js'
 import { isObject } from '../../support/json.js'
-import type { SwitchQuestion } from '../policy.js'
+import type { Attributes, SwitchQuestion } from '../policy.js'
 import { Acr, notPermitted, stepUpRequired } from '../refusals.js'
 import { API_VERSION, logIn, ServiceSession } from './openam-session.js'
-import { connectTo, unusable, type PolicyService } from './protocol.js'
+import { connectTo, unusable, type Answer, type PolicyService } from './protocol.js'
 
+// A realm has no dot segment and no backslash.
 const Realm = Type.String({
   pattern: '^(?!(.*/)?\\.\\.?(/|$))[^\\\\]+$',
   expected: 'a realm, such as / or /staff'
 })
 
 export const OpenamSchema = Section({
+  /** The server, with its deployment path. */
   url: Text,
+  /** The CA of the server's certificate, as a file or PEM text. Default: those that Node trusts. */
   ca: Type.Optional(Pem),
+  /** The realm of the policies. Default: `/`. */
   realm: Type.Optional(Realm),
+  /** The policy set, which is sent as `application`. */
   policySet: Text,
+  /** The resource's name, in which `{path}` stands for the request's path. */
   resource: Text,
-  serviceAccount: Section({ username: Text, password: Text, realm: Type.Optional(Realm) }),
+  /** An account that may evaluate policies, and that logs in with a name and password alone. */
+  serviceAccount: Section({
+    /** The account's name. */
+    username: Text,
+    /** The account's password. */
+    password: Text,
+    /** The realm that the account logs in to. Default: `/`. */
+    realm: Type.Optional(Realm)
+  }),
+  /**
+   * The server's session cookie, which names the header that carries the account's token. Default:
+   * `iPlanetDirectoryPro`.
+   */
   cookieName: Type.Optional(
     Type.String({ pattern: '^[\\w.-]+$', expected: "the name of the server's session cookie" })
   ),
+  /** The authentication level of each `acr` that callers may have. Any other login has level 0. */
   authLevels: Type.Optional(
     Type.Record(
       Type.String(),
@@ -37,7 +56,16 @@ type OpenamOptions = Static<typeof OpenamSchema>
 type Environment = Record<string, readonly string[]>
 type AuthLevels = ReadonlyMap<string | undefined, number>
 
-/** OpenAM and PingAM. The subject is the caller: the service account only authenticates the call. */
+/** The server's decision about one resource. */
+interface ResourceDecision {
+  readonly actions: Attributes
+  readonly attributes: Attributes
+  readonly advices: Attributes
+}
+
+/**
+ * OpenAM and PingAM. The subject is the caller: the service account only authenticates the call.
+ */
 export function openamService(
   options: OpenamOptions,
   timeoutMs: number,
@@ -45,14 +73,15 @@ export function openamService(
   context: Context
 ): PolicyService {
   const { policySet, cookieName = 'iPlanetDirectoryPro' } = options
-  const around = options.resource.split('{path}')
-  if (/[{}]/.test(around.join('')))
+  const resourceParts = options.resource.split('{path}')
+  if (/[{}]/.test(resourceParts.join(''))) {
     throw new OptionError([...at, 'resource'], 'may hold {path}, and no other braces')
+  }
   const levels = new Map(Object.entries(options.authLevels ?? {}))
   for (const acr of levels.keys()) validate(Acr, acr, [...at, 'authLevels', acr])
 
   const connection = connectTo(options, timeoutMs, at)
-  const policies = `${realmUrl(connection.url, options.realm)}/policies?_action=evaluate`
+  const evaluateUrl = `${realmUrl(connection.url, options.realm)}/policies?_action=evaluate`
   const account = { ...options.serviceAccount }
   const session = new ServiceSession(
     () => logIn(connection, realmUrl(connection.url, account.realm), account),
@@ -60,62 +89,67 @@ export function openamService(
   )
 
   return {
-    seesPath: around.length > 1,
+    seesPath: resourceParts.length > 1,
     async evaluate(question, path) {
-      const resource = around.join(path)
+      const resource = resourceParts.join(path)
+      const body = {
+        resources: [resource],
+        application: policySet,
+        // Without a subject, the server would judge the service account.
+        subject: { claims: { sub: question.caller.username } },
+        environment: environmentOf(question, levels)
+      }
       const answer = await session.use((token) =>
-        connection.post(
-          policies,
-          { [cookieName]: token, ...API_VERSION },
-          {
-            resources: [resource],
-            application: policySet,
-            // Never left out: the server would then judge the service account.
-            subject: { claims: { sub: question.caller.username } },
-            environment: environmentOf(question, levels)
-          }
-        )
+        connection.post(evaluateUrl, { [cookieName]: token, ...API_VERSION }, body)
       )
-      const decision: unknown =
-        Array.isArray(answer.body) && answer.body.length === 1 ? answer.body[0] : undefined
-      if (!isObject(decision) || decision.resource !== resource)
-        throw unusable(answer, 'one decision for the resource')
-      const { actions, attributes = {}, advices = {} } = decision
-      if (!isObject(actions) || !isObject(attributes) || !isObject(advices))
-        throw unusable(answer, 'a well-formed decision')
+      const { actions, attributes, advices } = readDecision(answer, resource)
       if (actions[question.request.method] === true) return attributes
       if (Object.keys(advices).length === 0) throw notPermitted('policyService')
-      throw stepUpRequired('policyService', acrValuesFor(advices.AuthLevelConditionAdvice, levels))
+      const acr = acrValuesFor(advices.AuthLevelConditionAdvice, levels)
+      throw stepUpRequired('policyService', { acr })
     }
   }
 }
 
+function readDecision(answer: Answer, resource: string): ResourceDecision {
+  const { body } = answer
+  const decision: unknown = Array.isArray(body) && body.length === 1 ? body[0] : undefined
+  if (!isObject(decision) || decision.resource !== resource) {
+    throw unusable(answer, 'one decision for the resource')
+  }
+  const { actions, attributes = {}, advices = {} } = decision
+  if (!isObject(actions) || !isObject(attributes) || !isObject(advices)) {
+    throw unusable(answer, 'a well-formed decision')
+  }
+  return { actions, attributes, advices }
+}
+
 function realmUrl(server: URL, realm = '/'): string {
-  const below = realm
-    .split('/')
-    .filter(Boolean)
-    .map((name) => `/realms/${encodeURIComponent(name)}`)
-  return `${server.href.replace(/\/$/, '')}/json/realms/root${below.join('')}`
+  const base = server.href.replace(/\/$/, '')
+  const names = realm.split('/').filter((name) => name !== '')
+  const subrealms = names.map((name) => `/realms/${encodeURIComponent(name)}`).join('')
+  return `${base}/json/realms/root${subrealms}`
 }
 
 function environmentOf(
   { caller, target, login, request }: SwitchQuestion,
   levels: AuthLevels
 ): Environment {
-  return {
+  const environment: Environment = {
     target: [target.username],
     targetRoles: target.roles,
     targetGroups: target.groups,
     callerRoles: caller.roles,
     callerGroups: caller.groups,
-    // Always sent: without it an AuthLevel condition looks for a session, which a subject of claims lacks.
-    requestAuthLevel: [String(levels.get(login.acr) ?? 0)],
-    ...(request.ip !== null && { requestIp: [request.ip] }),
-    ...(request.reason !== undefined && { reason: [request.reason] })
+    // Without this, an AuthLevel condition looks for a session, which a subject of claims lacks.
+    requestAuthLevel: [String(levels.get(login.acr) ?? 0)]
   }
+  if (request.ip !== null) environment.requestIp = [request.ip]
+  if (request.reason !== undefined) environment.reason = [request.reason]
+  return environment
 }
 
-/** The logins that would reach a level that the server advises. */
+/** The acr values that reach a level that the server advises. */
 function acrValuesFor(advice: unknown, levels: ReadonlyMap<string, number>): string[] {
   const advised = Array.isArray(advice) ? advice.map(Number) : []
   return [...levels]

@@ -16,7 +16,7 @@ import type { Attributes, SwitchQuestion } from '../policy.js'
 export interface PolicyService {
   /** False where the path is no part of the question. */
   readonly seesPath: boolean
-  /** Asks about one spelling of the path. It returns the attributes of a permission, and throws for anything else. */
+  /** Asks about one spelling of the path. It returns a permission's attributes, or else throws. */
   evaluate(question: SwitchQuestion, path: string): Promise<Attributes>
 }
 
@@ -43,8 +43,9 @@ export function connectTo(
 ): Connection {
   const url = parseSecureUrl(options.url, [...at, 'url'])
   // The URL goes into the log, so it may hold no secret.
-  if (url.href !== url.origin + url.pathname)
+  if (url.href !== url.origin + url.pathname) {
     throw new OptionError([...at, 'url'], 'may hold no user name, password, query or fragment')
+  }
   const ca = options.ca === undefined ? undefined : readPem(options.ca, [...at, 'ca'])
   const agent =
     url.protocol === 'https:' ? new HttpsAgent({ ...KEEP_ALIVE, ca }) : new HttpAgent(KEEP_ALIVE)
@@ -62,11 +63,13 @@ export function connectTo(
         resolve(response)
       })
       outgoing.on('error', (error: NodeJS.ErrnoException) => {
-        // The service closed an idle connection just as we took it.
-        if (!answered && outgoing.reusedSocket && error.code === 'ECONNRESET')
+        if (!answered && outgoing.reusedSocket && error.code === 'ECONNRESET') {
+          // The service closed an idle connection just as we took it, so we send again.
           resolve(send(to, headers, text, signal))
-        // Without the cause: an error of Node's parser carries the bytes that it read.
-        else reject(new Error(`${to}: ${error.message || error.code}`))
+        } else {
+          // The cause is left out, because an error of Node's parser carries the bytes it read.
+          reject(new Error(`${to}: ${error.message || error.code}`))
+        }
       })
       outgoing.end(text)
     })
@@ -80,14 +83,10 @@ export function connectTo(
         'content-type': 'application/json',
         accept: 'application/json'
       }
-      const response = await send(
-        to,
-        allHeaders,
-        JSON.stringify(body),
-        AbortSignal.timeout(timeoutMs)
-      )
+      const signal = AbortSignal.timeout(timeoutMs)
+      const response = await send(to, allHeaders, JSON.stringify(body), signal)
       const text = await readText(response, MIB)
-      const status = response.statusCode!
+      const { statusCode: status = 0 } = response
       return { url: to, status, body: status === 200 ? parseJson(text) : undefined }
     }
   }
@@ -95,5 +94,6 @@ export function connectTo(
 
 /** Never quotes the answer, which may hold a token or echo a password. */
 export function unusable({ url, status }: Answer, expected: string): Error {
-  return new Error(`${url} answered ${status}${status === 200 ? ` without ${expected}` : ''}`)
+  if (status === 200) return new Error(`${url} answered 200 without ${expected}`)
+  return new Error(`${url} answered ${status}`)
 }

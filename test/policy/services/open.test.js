@@ -21,8 +21,9 @@ t.test('it is asked only about switches that pass the local checks, and every ti
     }
   )
   t.equal((await ask('/me', { target: null })).outcome, 200)
-  for (const request of [{ caller: 'dtanner' }, { method: 'POST' }, { target: 'root' }])
+  for (const request of [{ caller: 'dtanner' }, { method: 'POST' }, { target: 'root' }]) {
     t.equal((await ask('/me', request)).outcome, 'NOT_PERMITTED')
+  }
   t.equal((await ask('/me', { target: 'gone' })).outcome, 'TARGET_DISABLED')
   t.equal((await ask('/tokens')).outcome, 'ROUTE_FORBIDS')
   t.equal(calls.length, 0)
@@ -154,7 +155,10 @@ t.test('the time-out covers all of the spellings together', async (t) => {
 
 t.test('a kept connection that the service has dropped is replaced', async (t) => {
   const { url, calls } = await jsonServer(t, (_call, response) => {
-    if (response.socket.used) return void response.destroy()
+    if (response.socket.used) {
+      response.destroy()
+      return undefined
+    }
     response.socket.used = true
     return permit()
   })

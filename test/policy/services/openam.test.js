@@ -27,8 +27,9 @@ async function underOpenam(t, decide = () => ({ actions: { GET: true } }), optio
       server.tokens.add(tokenId)
       return server.loginAnswer ?? { tokenId, successUrl: '/am/console', realm: '/services' }
     }
-    if (!server.tokens.has(headers[options.cookieName ?? 'iplanetdirectorypro']))
+    if (!server.tokens.has(headers[options.cookieName ?? 'iplanetdirectorypro'])) {
       return fail(server.lapsedStatus)
+    }
     return (
       server.answer ??
       body.resources.map((resource) => ({
@@ -103,8 +104,9 @@ t.test("the entry for the request's method decides, for every spelling", async (
   )
   t.same((await ask('/reports/$&')).json, { attributes: { cn: ['Pipeline'] } })
   t.match(await audit(1), [{ event: 'switch.granted', attributes: { cn: ['Pipeline'] } }])
-  for (const method of ['POST', 'PUT', 'DELETE', 'HEAD'])
+  for (const method of ['POST', 'PUT', 'DELETE', 'HEAD']) {
     t.equal((await ask('/me', { method })).outcome, 'NOT_PERMITTED', method)
+  }
   t.equal((await ask('/%73ecret')).outcome, 'NOT_PERMITTED')
 })
 

@@ -1,4 +1,11 @@
-import { Type, type Static } from '@sinclair/typebox'
+import {
+  Type,
+  type Static,
+  type TArray,
+  type TObject,
+  type TOptional,
+  type TUnsafe
+} from '@sinclair/typebox'
 import { BrowserSchema } from '../identity/browser-cookie.js'
 import { Callback, Flag, Methods, Names, Seconds, Section, Text } from '../config/types.js'
 import type { CanImpersonate } from './policy.js'
@@ -56,33 +63,43 @@ const ProtectedRoles = Type.Unsafe<readonly string[]>(
   )
 )
 
-export const ImpersonationSchema = Section({
+// The type is written out with `typeof`, so that the declarations keep the parts' TSDoc.
+export const ImpersonationSchema: TObject<{
   /** The role that a caller needs in order to switch. Default: `ESAPIS_IMPERSONATE`. */
-  role: Type.Optional(Text),
+  role: TOptional<typeof Text>
   /**
    * Holders of these roles are never targets. A misspelt role protects nobody, so test it by
    * switching to a protected user. Default: none.
    */
-  protectedRoles: Type.Optional(ProtectedRoles),
+  protectedRoles: TOptional<typeof ProtectedRoles>
   /** Disabled accounts may be targets. A grant can override this. Default: false. */
-  allowDisabledTargets: Type.Optional(Flag),
+  allowDisabledTargets: TOptional<typeof Flag>
   /**
    * A switched request keeps the caller's cookies, and its response may set some. It cannot go with
    * `browser`. Default: false.
    */
-  allowCookies: Type.Optional(Flag),
+  allowCookies: TOptional<typeof Flag>
   /**
    * Who may become whom, where and when. One grant must cover the whole request, and `[]` grants
    * nothing. Default: any target.
    */
+  grants: TOptional<TArray<typeof GrantSchema>>
+  /** A rule in code, asked after the role and the grants have passed. Only `true` permits. */
+  canImpersonate: TOptional<TUnsafe<CanImpersonate>>
+  /** An AuthZEN or OpenAM service that must also permit each switch. It is asked last. */
+  policyService: TOptional<typeof PolicyServiceSchema>
+  /** Turns on browser mode, in which a signed cookie stands in for the header. */
+  browser: TOptional<typeof BrowserSchema>
+}> = Section({
+  role: Type.Optional(Text),
+  protectedRoles: Type.Optional(ProtectedRoles),
+  allowDisabledTargets: Type.Optional(Flag),
+  allowCookies: Type.Optional(Flag),
   grants: Type.Optional(
     Type.Array(GrantSchema, { expected: 'a list of grants; [] grants nothing' })
   ),
-  /** A rule in code, asked after the role and the grants have passed. Only `true` permits. */
   canImpersonate: Callback<CanImpersonate>(),
-  /** An AuthZEN or OpenAM service that must also permit each switch. It is asked last. */
   policyService: Type.Optional(PolicyServiceSchema),
-  /** Turns on browser mode, in which a signed cookie stands in for the header. */
   browser: Type.Optional(BrowserSchema)
 })
 

@@ -66,3 +66,8 @@ t.test('a cookie is found by its whole name, as often as it was sent', async (t)
   t.strictSame(cookieValues({ cookie: 'xa=1; a=2=3;a = 4; a; b=a=5' }, 'a'), ['2=3', '4'])
   t.strictSame(cookieValues({}, 'a'), [])
 })
+
+t.test('a plain target name may have 256 bytes and no more', async (t) => {
+  t.equal(parseTarget('a'.repeat(256)), 'a'.repeat(256))
+  t.throws(() => parseTarget('a'.repeat(257)), { message: /is over 256 bytes/ })
+})

@@ -1,4 +1,4 @@
-import { Type, type Static } from '@sinclair/typebox'
+import { Type, type Static, type TObject, type TOptional } from '@sinclair/typebox'
 import { OptionError } from '../../config/input-error.js'
 import { Section, Timeout } from '../../config/types.js'
 import type { Context } from '../../support/context.js'
@@ -10,15 +10,20 @@ import { OpenamSchema, openamService } from './openam.js'
 import type { PolicyService } from './protocol.js'
 import { spellingsOf } from './spellings.js'
 
-export const PolicyServiceSchema = Section({
+// The type is written out with `typeof`, so that the declarations keep the parts' TSDoc.
+export const PolicyServiceSchema: TObject<{
   /** An OpenID AuthZEN 1.0 service. Set either this or `openam`. */
-  authzen: Type.Optional(AuthzenSchema),
+  authzen: TOptional<typeof AuthzenSchema>
   /** An OpenAM or PingAM server. Set either this or `authzen`. */
-  openam: Type.Optional(OpenamSchema),
+  openam: TOptional<typeof OpenamSchema>
   /**
    * Seconds for the whole question about one method, with any login and every spelling of the path.
    * Default: 2.
    */
+  timeout: TOptional<typeof Timeout>
+}> = Section({
+  authzen: Type.Optional(AuthzenSchema),
+  openam: Type.Optional(OpenamSchema),
   timeout: Type.Optional(Timeout)
 })
 

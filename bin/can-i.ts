@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { printable } from '../src/support/escape.js'
-import { addClientFlags, withClient, type ClientFlags } from './client-flags.js'
+import type { QuestionFlags } from '../src/commands/questions.js'
+import { addClientFlags } from './client-flags.js'
 
 export function addCanI(program: Command): void {
   addClientFlags(program.command('can-i'))
@@ -8,10 +8,8 @@ export function addCanI(program: Command): void {
     .argument('<method>', 'such as GET')
     .argument('<path>', 'such as /orders')
     .option('--json', "print the service's answer as JSON")
-    .action(async (method: string, path: string, flags: ClientFlags & { json?: true }) => {
-      const { askCanI, describeCanI, isYes } = await import('../src/commands/questions.js')
-      const answer = await withClient(flags, (client) => askCanI(client, method, path, flags))
-      console.log(flags.json ? printable(JSON.stringify(answer)) : describeCanI(answer))
-      process.exitCode = isYes(answer) ? 0 : 1
+    .action(async (method: string, path: string, flags: QuestionFlags) => {
+      const { runCanI } = await import('../src/commands/can-i.js')
+      process.exitCode = await runCanI(method, path, flags)
     })
 }

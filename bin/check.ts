@@ -1,6 +1,11 @@
 import type { Command } from 'commander'
 import { printable } from '../src/support/escape.js'
 
+function verdict(warnings: number): string {
+  if (warnings === 0) return 'valid'
+  return warnings === 1 ? 'valid, with 1 warning' : `valid, with ${warnings} warnings`
+}
+
 export function addCheck(program: Command): void {
   program
     .command('check')
@@ -10,7 +15,6 @@ export function addCheck(program: Command): void {
       const { check } = await import('../plugins/gateway/check.js')
       const warnings = await check(config)
       for (const warning of warnings) console.error(`warning: ${printable(warning)}`)
-      const count = warnings.length === 1 ? '1 warning' : `${warnings.length} warnings`
-      console.log(`${printable(config)} is valid${warnings.length === 0 ? '' : `, with ${count}`}`)
+      console.log(`${printable(config)} is ${verdict(warnings.length)}`)
     })
 }

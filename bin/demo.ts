@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import type { Command } from 'commander'
-import { wholeNumber } from './client-flags.js'
+import { wholeNumber } from './flag-values.js'
 
 export function addDemo(program: Command): void {
   program
@@ -13,10 +13,8 @@ export function addDemo(program: Command): void {
       8443
     )
     .action(async ({ port }: { port: number }) => {
-      const [{ startDemo }, { tour }] = await Promise.all([
-        import('../plugins/demo/demo.js'),
-        import('../src/commands/demo/tour.js')
-      ])
+      const { startDemo } = await import('../plugins/demo/demo.js')
+      const { tour } = await import('../src/commands/demo/tour.js')
       const demo = await startDemo(resolve('.demo'), port)
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void demo.close())
       console.log(tour(demo))

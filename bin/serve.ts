@@ -8,7 +8,8 @@ export function addServe(program: Command): void {
     .action(async ({ config }: { config: string }) => {
       const { serve } = await import('../plugins/gateway/process/primary.js')
       await serve(config)
-      // All is closed by now, but a log that nobody reads, or a call that has hung, would keep the process alive.
+      // Everything is closed at this point, but a log that nobody reads, or a call that has hung,
+      // would keep the process alive.
       setTimeout(() => process.exit(), 1000).unref()
     })
 }

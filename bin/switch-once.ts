@@ -17,7 +17,8 @@ const { version } = createRequire(import.meta.url)('../../package.json') as { ve
 
 const program = new Command('switch-once')
   .description(
-    'Stateless, audited impersonation for HTTP APIs.\nExit 0: yes. 1: no, or an expectation failed. 2: could not tell, or bad input.'
+    'Stateless, audited impersonation for HTTP APIs.\n' +
+      'Exit 0: yes. 1: no, or an expectation failed. 2: could not tell, or bad input.'
   )
   .version(version)
   .enablePositionalOptions()
@@ -28,19 +29,17 @@ const program = new Command('switch-once')
   })
   .exitOverride()
 
-// Each command imports what it needs when it runs, so that none pays for the others.
-for (const add of [
-  addDemo,
-  addServe,
-  addCheck,
-  addWhoami,
-  addCanI,
-  addUsers,
-  addMatrix,
-  addAudit,
-  addDatabase
-])
-  add(program)
+// Each command has a file in this folder that declares its flags. Its work is in src/commands, or
+// in plugins/ if it needs Fastify, and is imported when it runs, so that none slows the others.
+addDemo(program)
+addServe(program)
+addCheck(program)
+addWhoami(program)
+addCanI(program)
+addUsers(program)
+addMatrix(program)
+addAudit(program)
+addDatabase(program)
 
 try {
   await program.parseAsync()

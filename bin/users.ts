@@ -1,7 +1,8 @@
 import { Option, type Command } from 'commander'
-import { printable } from '../src/support/escape.js'
+import type { ClientFlags } from '../src/commands/connection.js'
 import type { ListFlags } from '../src/commands/users.js'
-import { addClientFlags, wholeNumber, withClient, type ClientFlags } from './client-flags.js'
+import { addClientFlags } from './client-flags.js'
+import { wholeNumber } from './flag-values.js'
 
 export function addUsers(program: Command): void {
   const users = program
@@ -17,26 +18,20 @@ export function addUsers(program: Command): void {
     .option('--search <text>', 'a part of the username or display name')
     .option('--limit <number>', 'the most users to print', wholeNumber(1, 1_000_000), 1000)
     .option('--json', 'print one JSON object a line')
-    .action(async (flags: ClientFlags & ListFlags & { json?: boolean }) => {
-      const { fetchUsers, usersTable } = await import('../src/commands/users.js')
-      const { users, more } = await withClient(flags, (client) => fetchUsers(client, flags))
-      if (flags.json) for (const user of users) console.log(printable(JSON.stringify(user)))
-      else console.log(usersTable(users))
-      if (more) console.error('There may be more. Narrow the list with --search, or raise --limit.')
+    .action(async (flags: ListFlags) => {
+      const { runUsersList } = await import('../src/commands/users.js')
+      await runUsersList(flags)
     })
 
-  for (const [name, description] of [
-    ['enable', 'let a user in again'],
-    ['disable', 'shut a user out']
-  ] as const) {
-    addClientFlags(users.command(name).argument('<username>').description(description)).action(
-      async (username: string, flags: ClientFlags) => {
-        const { sendEnabled, statusOf } = await import('../src/commands/users.js')
-        const user = await withClient(flags, (client) =>
-          sendEnabled(client, username, name === 'enable', flags)
-        )
-        console.log(`${printable(user.username)} is ${statusOf(user)}.`)
-      }
-    )
-  }
+  addSetEnabled(users.command('enable').description('let a user in again'), true)
+  addSetEnabled(users.command('disable').description('shut a user out'), false)
+}
+
+function addSetEnabled(command: Command, enabled: boolean): void {
+  addClientFlags(command)
+    .argument('<username>')
+    .action(async (username: string, flags: ClientFlags) => {
+      const { runSetEnabled } = await import('../src/commands/users.js')
+      await runSetEnabled(username, enabled, flags)
+    })
 }

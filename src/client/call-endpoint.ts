@@ -27,8 +27,9 @@ export async function callEndpoint(
       `The service did not switch to ${request.as}: its answer has no matching X-Switched-User`
     )
   }
-  if (body === undefined)
+  if (body === undefined) {
     throw new InputError(`The answer from ${ENDPOINTS} is not JSON. Check --url`)
+  }
   return body
 }
 
@@ -43,6 +44,7 @@ function failure(
       `The service answered ${response.status}. Check that --url serves ${ENDPOINTS}`
     )
   }
-  const message = `${response.status} ${code}${typeof body?.message === 'string' ? `: ${body.message}` : ''}`
+  const detail = typeof body?.message === 'string' ? `: ${body.message}` : ''
+  const message = `${response.status} ${code}${detail}`
   return response.status === 403 ? new Refused(message) : new InputError(message)
 }

@@ -1,5 +1,5 @@
 import { createSecureContext } from 'node:tls'
-import { Pool } from 'undici'
+import { Pool, type Dispatcher } from 'undici'
 import { InputError } from '../config/input-error.js'
 import { MIB, readPem } from '../config/text-file.js'
 import { messageOf } from '../support/errors.js'
@@ -54,26 +54,17 @@ export interface Client {
 }
 
 export function createClient(options: ClientOptions): Client {
-  if (!/^https?:\/\//i.test(options.url) || !URL.canParse(options.url))
-    throw new InputError('--url: expected an http: or https: URL')
-  if ((options.cert === undefined) !== (options.key === undefined))
-    throw new InputError('--cert and --key go together')
-  if (options.token !== undefined && !/^[\x21-\x7e]+$/.test(options.token)) {
-    throw new InputError(
-      'SWITCH_ONCE_TOKEN: expected the token alone, with no "Bearer" and no spaces'
-    )
-  }
-  const { origin, username, password, search, hash } = new URL(options.url)
-  if (username + password + search + hash !== '')
-    throw new InputError('--url: expected no user name, password, query or fragment')
+  checkOptions(options)
+  const { origin } = new URL(options.url)
   const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
     options[name] === undefined ? undefined : readPem(options[name], [`--${name}`])
   )
   if (cert !== undefined) checkCertificate(origin, cert, key)
-  // undici notices an abort only once it has connected, so connecting has a limit of its own. Its other limits are off.
+  // undici notices an abort only once it has connected, so connecting has a limit of its own. Its
+  // other limits are off.
   const connect = { ca, timeout: Math.ceil(options.timeout * 1000) }
   const limits = { headersTimeout: 0, bodyTimeout: 0 }
-  const named = new Pool(origin, { ...limits, connect: { ...connect, cert, key } })
+  const authenticated = new Pool(origin, { ...limits, connect: { ...connect, cert, key } })
   const anonymous = new Pool(origin, { ...limits, connect })
   const base = basePath(options.url)
 
@@ -83,7 +74,8 @@ export function createClient(options: ClientOptions): Client {
       const giveUp = (): void => deadline.abort(new Error(`no answer within ${options.timeout} s`))
       const timer = setTimeout(giveUp, options.timeout * 1000)
       try {
-        const response = await (request.anonymous === true ? anonymous : named).request({
+        const pool = request.anonymous === true ? anonymous : authenticated
+        const response = await pool.request({
           method: request.method,
           path: base + request.path,
           headers: requestHeaders(request, options.token),
@@ -91,12 +83,8 @@ export function createClient(options: ClientOptions): Client {
           signal: deadline.signal
         })
         let body = ''
-        // Draining a short body keeps the connection; an endless one is cut off.
-        if (request.ignoreBody !== true) body = await readText(response.body, MAX_BODY_BYTES)
-        else
-          await response.body
-            .dump({ limit: MIB, signal: AbortSignal.timeout(1000) })
-            .catch(() => {})
+        if (request.ignoreBody === true) await discard(response.body)
+        else body = await readText(response.body, MAX_BODY_BYTES)
         return { status: response.statusCode, headers: response.headers, body }
       } catch (error) {
         throw new InputError(`${origin}: ${explain(error, origin)}`, { cause: error })
@@ -105,9 +93,32 @@ export function createClient(options: ClientOptions): Client {
       }
     },
     async close() {
-      await Promise.all([named.destroy(), anonymous.destroy()])
+      await Promise.all([authenticated.destroy(), anonymous.destroy()])
     }
   }
+}
+
+function checkOptions({ url, cert, key, token }: ClientOptions): void {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
+    throw new InputError('--url: expected an http: or https: URL')
+  }
+  if ((cert === undefined) !== (key === undefined)) {
+    throw new InputError('--cert and --key go together')
+  }
+  if (token !== undefined && !/^[\x21-\x7e]+$/.test(token)) {
+    throw new InputError(
+      'SWITCH_ONCE_TOKEN: expected the token alone, with no "Bearer" and no spaces'
+    )
+  }
+  const { username, password, search, hash } = new URL(url)
+  if (username + password + search + hash !== '') {
+    throw new InputError('--url: expected no user name, password, query or fragment')
+  }
+}
+
+/** Draining a short body keeps the connection open. An endless one is cut off. */
+async function discard(body: Dispatcher.ResponseData['body']): Promise<void> {
+  await body.dump({ limit: MIB, signal: AbortSignal.timeout(1000) }).catch(() => {})
 }
 
 function checkCertificate(origin: string, cert: string, key: string | undefined): void {
@@ -121,17 +132,21 @@ function checkCertificate(origin: string, cert: string, key: string | undefined)
   }
 }
 
-/** The usual mistakes reach us in OpenSSL's words, or in none. */
+/** Adds a hint for the usual mistakes, whose errors are cryptic or have no message at all. */
 function explain(error: unknown, origin: string): string {
   const { code = '', reason } = error as { code?: string; reason?: string }
-  const cause = (code.startsWith('ERR_SSL_') ? reason : undefined) ?? (messageOf(error) || code)
-  if (/SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code))
+  const opensslReason = code.startsWith('ERR_SSL_') ? reason : undefined
+  const cause = opensslReason ?? (messageOf(error) || code)
+  if (/SELF_SIGNED|^UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)/.test(code)) {
     return `${cause}. Name the CA of the service's certificate with --ca`
-  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code))
+  }
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)) {
     return `${cause}. Try http: in --url`
-  return /^(UND_ERR_SOCKET|ECONNRESET)$/.test(code) && origin.startsWith('http:')
-    ? `${cause}. Check whether --url needs https:`
-    : cause
+  }
+  if (/^(UND_ERR_SOCKET|ECONNRESET)$/.test(code) && origin.startsWith('http:')) {
+    return `${cause}. Check whether --url needs https:`
+  }
+  return cause
 }
 
 /** What goes before every request's path: empty, or a path with no slash at its end. */
@@ -146,18 +161,20 @@ export function requestHeaders(
   const headers = { ...request.headers }
   if (token !== undefined && request.anonymous !== true) headers.authorization = `Bearer ${token}`
   if (request.as !== undefined) headers[TARGET_HEADER] = encodeName(request.as)
-  if (request.reason !== undefined)
+  if (request.reason !== undefined) {
     headers[REASON_HEADER] = Buffer.from(request.reason).toString('latin1')
+  }
   return headers
 }
 
-/** Only `X-Switched-User` shows that a service applied the header: one that does not know it serves the caller. */
+/**
+ * Only `X-Switched-User` shows that a service applied the header: one that does not know it serves
+ * the caller.
+ */
 export function wasServedAs(response: ClientResponse, username: string): boolean {
   try {
-    return (
-      foldName(decodeURIComponent(headerValue(response.headers, SWITCHED_HEADER) ?? '')) ===
-      foldName(username)
-    )
+    const servedAs = decodeURIComponent(headerValue(response.headers, SWITCHED_HEADER) ?? '')
+    return foldName(servedAs) === foldName(username)
   } catch {
     return false
   }

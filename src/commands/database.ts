@@ -8,10 +8,12 @@ import { upsert } from '../directory/postgres/table-store.js'
 
 const TIMEOUT_MS = 60_000
 const ROWS_PER_STATEMENT = 2000
-const REPLACE = `username = excluded.username, id = excluded.id, display_name = excluded.display_name, roles = excluded.roles,
-  groups = excluded.groups, attributes = excluded.attributes, overlay = excluded.overlay, enabled = old.enabled AND excluded.enabled`
+const REPLACE = `username = excluded.username, id = excluded.id,
+  display_name = excluded.display_name, roles = excluded.roles, groups = excluded.groups,
+  attributes = excluded.attributes, overlay = excluded.overlay,
+  enabled = old.enabled AND excluded.enabled`
 
-/** `database migrate`. Returns what to tell the user. */
+/** `database migrate`. Returns the line to print. */
 export async function migrateDatabase(url: string): Promise<string> {
   const { from, to } = await withDatabase(url, migrate)
   if (from === to) return `The schema is up to date, at version ${to}.`
@@ -20,11 +22,13 @@ export async function migrateDatabase(url: string): Promise<string> {
     : `Upgraded the schema from version ${from} to ${to}.`
 }
 
-/** `database import`: all of the file or none of it. An old file must not let anyone back in, so it never enables. */
+/**
+ * `database import`: all of the file or none of it. An old file must not let anyone back in, so it
+ * never enables.
+ */
 export async function importUsers(url: string, file: string): Promise<string> {
-  const entries = parseUsers(readTextFile(file, MAX_FILE_BYTES), file).sorted.map(
-    ([, entry]) => entry
-  )
+  const { sorted } = parseUsers(readTextFile(file, MAX_FILE_BYTES), file)
+  const entries = sorted.map(([, entry]) => entry)
   const disabled = await withDatabase(url, (database) =>
     database.transaction(async (client) => {
       await assertCurrent(client)
@@ -36,7 +40,8 @@ export async function importUsers(url: string, file: string): Promise<string> {
     })
   )
   const kept = disabled - entries.filter((entry) => entry.enabled === false).length
-  const summary = `Imported ${entries.length} ${entries.length === 1 ? 'user' : 'users'}.`
+  const noun = entries.length === 1 ? 'user' : 'users'
+  const summary = `Imported ${entries.length} ${noun}.`
   return kept === 0 ? summary : `${summary} Left disabled, as the database had them: ${kept}.`
 }
 
@@ -46,10 +51,8 @@ async function withDatabase<T>(url: string, use: (database: Database) => Promise
     return await use(database)
   } catch (error) {
     if (error instanceof InputError) throw error
-    throw new InputError(
-      `PostgreSQL: ${messageOf(error) || (error as NodeJS.ErrnoException).code}`,
-      { cause: error }
-    )
+    const problem = messageOf(error) || (error as NodeJS.ErrnoException).code
+    throw new InputError(`PostgreSQL: ${problem}`, { cause: error })
   } finally {
     await database.close()
   }

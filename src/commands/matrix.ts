@@ -5,10 +5,18 @@ import { isPemText } from '../config/text-file.js'
 import { assertDistinct, saveAllowLists, writeOutput } from '../matrix/output.js'
 import { readPlan, type PlanOptions } from '../matrix/file/plan.js'
 import { recordingOf } from '../matrix/recording.js'
-import { reportOf, type MatrixReport } from '../matrix/run/results.js'
+import { exitCodeOf, reportOf, type MatrixReport } from '../matrix/run/results.js'
+import { gridOf } from '../matrix/reports/grid.js'
 import { htmlOf } from '../matrix/reports/html.js'
 import { junitOf } from '../matrix/reports/junit.js'
+import { progressOn } from '../matrix/reports/progress.js'
+import { textOf } from '../matrix/reports/text.js'
 import { runPlan, type RunOptions } from '../matrix/run/send.js'
+import { printable } from '../support/escape.js'
+import { tokenFromEnvironment, withClient, type ClientFlags } from './connection.js'
+
+// The width of the grid where the output is not a terminal.
+const LOG_COLUMNS = 120
 
 const FORMATS = {
   json: (report: MatrixReport) => `${JSON.stringify(report, null, 2)}\n`,
@@ -19,23 +27,49 @@ const FORMATS = {
 type Format = keyof typeof FORMATS
 type ReportFiles = Readonly<Partial<Record<Format, string>>>
 
-export interface CommandOptions
+interface CheckOptions
   extends ClientOptions, PlanOptions, ReportFiles, Pick<RunOptions, 'concurrency' | 'onProgress'> {
   readonly sendWrites?: boolean
   readonly record?: boolean
 }
 
-/** Runs a file against a service. With `record`, the report is of the file as it has been rewritten. */
+export type MatrixFlags = ClientFlags & CheckOptions
+
+/** `switch-once matrix`: prints the results, writes the reports, and returns the exit code. */
+export async function runMatrix(file: string, flags: MatrixFlags): Promise<number> {
+  const options = {
+    ...flags,
+    token: tokenFromEnvironment(),
+    environment: process.env,
+    onProgress: progressOn(process.stderr)
+  }
+  const { report, notes } = await withClient(flags, (client) => checkFile(file, client, options))
+  const { stdout } = process
+  const grid = gridOf(report, {
+    columns: stdout.columns || LOG_COLUMNS,
+    colour: stdout.isTTY && stdout.hasColors()
+  })
+  const sections = [grid, notes.map(printable).join('\n'), textOf(report)]
+  console.log(sections.filter((section) => section !== '').join('\n\n'))
+  await writeReports(report, flags)
+  return exitCodeOf(report)
+}
+
+/**
+ * Runs a file against a service. With `record`, the report is of the file as it has been rewritten.
+ */
 export async function checkFile(
   file: string,
   client: Client,
-  options: CommandOptions
+  options: CheckOptions
 ): Promise<{ report: MatrixReport; notes: readonly string[] }> {
   const { url, token, cert, key, ca, record = false, sendWrites = false } = options
-  if (record && options.as !== undefined)
+  if (record && options.as !== undefined) {
     throw new InputError('--record needs the answers of all users, so it cannot go with --as')
-  if ([cert, key, ca].some((value) => isPemText(value ?? '')))
+  }
+  if ([cert, key, ca].some((value) => isPemText(value ?? ''))) {
     throw new InputError('--cert, --key and --ca take files here, since reports name them')
+  }
   await assertDistinct([file, ...outputsOf(options).map(([, output]) => output)])
 
   let plan = readPlan(file, options)
@@ -57,9 +91,10 @@ export async function checkFile(
   }
 }
 
-export async function writeReports(report: MatrixReport, files: ReportFiles): Promise<void> {
-  for (const [format, file] of outputsOf(files))
+async function writeReports(report: MatrixReport, files: ReportFiles): Promise<void> {
+  for (const [format, file] of outputsOf(files)) {
     await writeOutput(file, FORMATS[format](report), { overwrite: true })
+  }
 }
 
 function outputsOf(files: ReportFiles): (readonly [Format, string])[] {

@@ -1,31 +1,52 @@
-import type { Client, ClientRequest } from '../client/client.js'
+import type { Client } from '../client/client.js'
 import { callEndpoint } from '../client/call-endpoint.js'
-import { formatTable } from '../support/escape.js'
+import { formatTable, printable } from '../support/escape.js'
 import { InputError } from '../config/input-error.js'
 import type { User } from '../identity/user.js'
 import { isObject } from '../support/json.js'
 import { MAX_LIMIT } from '../directory/query.js'
-
-// `switch-once users`, which works through a running service.
+import { withClient, type ClientFlags, type SwitchFlags } from './connection.js'
 
 const MAX_PAGES = 10_000
 
-type Switch = Pick<ClientRequest, 'as' | 'reason'>
 type ListedUser = User & { readonly canImpersonate?: boolean }
 
-export interface ListFlags extends Switch {
+export interface ListFlags extends ClientFlags {
   readonly status: string
   readonly search?: string
   readonly limit: number
+  readonly json?: boolean
 }
 
-/** Follows the pages until there are `limit` users. `more` is whether it stopped short of the end. */
-export async function fetchUsers(
+/** `switch-once users list`, which asks a running service. */
+export async function runUsersList(flags: ListFlags): Promise<void> {
+  const { users, more } = await withClient(flags, (client) => fetchUsers(client, flags))
+  if (flags.json) {
+    for (const user of users) console.log(printable(JSON.stringify(user)))
+  } else {
+    console.log(usersTable(users))
+  }
+  if (more) console.error('There may be more. Narrow the list with --search, or raise --limit.')
+}
+
+/** `switch-once users enable` and `disable`, which ask a running service to make the change. */
+export async function runSetEnabled(
+  username: string,
+  enabled: boolean,
+  flags: ClientFlags
+): Promise<void> {
+  const user = await withClient(flags, (client) => sendEnabled(client, username, enabled, flags))
+  console.log(`${printable(user.username)} is ${statusOf(user)}.`)
+}
+
+/**
+ * Follows the pages until there are `limit` users. `more` is whether it stopped short of the end.
+ */
+async function fetchUsers(
   client: Client,
   flags: ListFlags
 ): Promise<{ users: ListedUser[]; more: boolean }> {
-  const { as, reason, status, search = '' } = flags
-  const { limit } = flags
+  const { as, reason, status, search = '', limit } = flags
   const users: ListedUser[] = []
   let cursor = ''
   for (let pages = 0; pages < MAX_PAGES && users.length < limit; pages++) {
@@ -49,34 +70,32 @@ export async function fetchUsers(
   return { users, more: true }
 }
 
-export async function sendEnabled(
+async function sendEnabled(
   client: Client,
   username: string,
   enabled: boolean,
-  { as, reason }: Switch
+  { as, reason }: SwitchFlags
 ): Promise<User> {
-  const path = `/users/${encodeURIComponent(username)}`
-  const headers = { 'content-type': 'application/json' }
-  const user = readUser(
-    await callEndpoint(client, {
-      method: 'PATCH',
-      path,
-      headers,
-      body: JSON.stringify({ enabled }),
-      as,
-      reason
-    })
-  )
-  if (user.enabled !== enabled)
+  const answer = await callEndpoint(client, {
+    method: 'PATCH',
+    path: `/users/${encodeURIComponent(username)}`,
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ enabled }),
+    as,
+    reason
+  })
+  const user = readUser(answer)
+  if (user.enabled !== enabled) {
     throw new InputError(`${user.username} was changed again meanwhile, and is ${statusOf(user)}`)
+  }
   return user
 }
 
-export function statusOf(user: User): string {
+function statusOf(user: User): string {
   return user.enabled ? 'enabled' : 'disabled'
 }
 
-export function usersTable(users: readonly ListedUser[]): string {
+function usersTable(users: readonly ListedUser[]): string {
   return formatTable([
     ['USERNAME', 'NAME', 'STATUS', 'SWITCH', 'ROLES'],
     ...users.map((user) => [
@@ -90,17 +109,19 @@ export function usersTable(users: readonly ListedUser[]): string {
 }
 
 function readUser(value: unknown): ListedUser {
-  const { username, displayName, enabled, roles } = isObject(value)
-    ? value
-    : ({} as Record<string, unknown>)
-  if (
-    typeof username !== 'string' ||
-    typeof displayName !== 'string' ||
-    typeof enabled !== 'boolean' ||
-    !Array.isArray(roles)
+  if (!isListedUser(value)) throw notOurs()
+  return value
+}
+
+/** Checks only the fields that the table prints. */
+function isListedUser(value: unknown): value is ListedUser {
+  return (
+    isObject(value) &&
+    typeof value.username === 'string' &&
+    typeof value.displayName === 'string' &&
+    typeof value.enabled === 'boolean' &&
+    Array.isArray(value.roles)
   )
-    throw notOurs()
-  return value as ListedUser
 }
 
 function notOurs(): InputError {

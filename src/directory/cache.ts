@@ -6,14 +6,18 @@ import type { MaybePromise } from '../support/steps.js'
 import type { Layers } from './layers.js'
 
 interface Slot {
-  /** When the question went out: the answer may be that old, however late it came. */
+  /** When the look-up began. The answer may be that old, however late it arrived. */
   readonly askedAt: number
   answer: MaybePromise<User | undefined>
 }
 
-/** One cache for all remote look-ups. It keeps "unknown" too, and never a failure. Callers share a look-up that is under way. */
+/**
+ * One cache for all remote look-ups. It also keeps "no such user", but never a failure. Callers
+ * share a look-up that is under way.
+ */
 export class LookupCache {
-  // By the name as it was typed, so that a miss for one spelling can never hide the user from another.
+  // The key is the name as it was typed, so that a miss for one spelling can never hide the user
+  // from another spelling.
   readonly #slots: LRUCache<string, Slot>
 
   constructor(
@@ -33,7 +37,7 @@ export class LookupCache {
 
     const slot: Slot = { askedAt: now, answer: layers.find(username) }
     if (slot.answer instanceof Promise) {
-      // A slot that `clear` has dropped meanwhile stays dropped.
+      // Only the slot is updated, so an answer that `clear` has dropped meanwhile is not put back.
       slot.answer.then(
         (user) => {
           slot.answer = user
@@ -52,7 +56,9 @@ export class LookupCache {
   }
 
   #isFresh({ askedAt }: Slot, { stores }: Layers, now: number): boolean {
-    for (const store of stores) if (store.isWatching?.(now) === false) return false
+    for (const store of stores) {
+      if (store.isWatching?.(now) === false) return false
+    }
     // A clock that was set back must not lengthen an entry's life.
     return askedAt <= now && now < askedAt + this.ttlMs
   }

@@ -8,11 +8,12 @@ import { UserEntrySchema } from './schema.js'
 /** What one layer says of a user. An overlay only amends a user whom another layer holds. */
 export type Entry = UserEntry & { readonly overlay?: boolean }
 
+/** The fields of a user that a change sets. */
 export type Change = Partial<
   Pick<Entry, 'displayName' | 'roles' | 'groups' | 'attributes' | 'enabled'>
 >
 
-/** Stands in for an entry that cannot be read with certainty. It shuts out that name, and no other. */
+/** Stands in for an entry that cannot be read with certainty. Only that name is refused. */
 export class FaultyEntry extends Error {
   constructor(
     readonly username: string,
@@ -22,11 +23,12 @@ export class FaultyEntry extends Error {
   }
 }
 
+/** Which users a listing or a look-up includes. */
 export type Status = 'enabled' | 'disabled' | 'any'
 
 export interface Filter {
   readonly status: Status
-  /** Folded. Empty matches everyone. */
+  /** The search text, folded as names are. Empty text matches everyone. */
   readonly q: string
 }
 
@@ -54,43 +56,47 @@ export function readRecord(username: string, record: object): Entry | FaultyEntr
 
 /** A plain copy of the record, or an OptionError. A null is a field that is not stated. */
 export function checkRecord(record: object, path: KeyPath): Entry {
-  // Not so here: `account.contract?.active`, or a NULL from an outer join, may well mean no.
+  // `enabled` is the exception: `account.contract?.active`, or a NULL from an outer join, may well
+  // mean that the user is disabled.
   if ('enabled' in record && (record.enabled ?? null) === null) {
     throw new OptionError(
       [...path, 'enabled'],
       'has no value. Give true or false, with ?? in code or coalesce() in SQL'
     )
   }
-  // By name too, since a class may keep `enabled` as a getter.
-  const keys = [...Object.keys(record), ...Object.keys(UserEntrySchema.properties)]
-  const stated = keys
-    .map((key) => [key, (record as Record<string, unknown>)[key] ?? undefined] as const)
-    .filter(
-      ([key, value]) => value !== undefined || !Object.hasOwn(UserEntrySchema.properties, key)
-    )
-    .map(([key, value]) => [
-      key,
-      key === 'id' && (Number.isSafeInteger(value) || typeof value === 'bigint')
-        ? `${value as number}`
-        : value
-    ])
+  const fields = UserEntrySchema.properties
+  const stated: [string, unknown][] = []
+  // The known fields are also read by name, since a class may keep `enabled` as a getter.
+  for (const key of [...Object.keys(record), ...Object.keys(fields)]) {
+    const value = (record as Record<string, unknown>)[key] ?? undefined
+    // An unknown key is kept even without a value, so that it is refused.
+    if (value === undefined && Object.hasOwn(fields, key)) continue
+    stated.push([key, key === 'id' && isInteger(value) ? String(value) : value])
+  }
   return validate(UserEntrySchema, Object.fromEntries(stated), path)
 }
 
-/** The entries by folded name, in that order. Refuses a name that no request could send, or that is there twice. */
+function isInteger(value: unknown): value is number | bigint {
+  return Number.isSafeInteger(value) || typeof value === 'bigint'
+}
+
+/**
+ * The entries by folded name, in that order. Refuses a name that no request could send, or that is
+ * there twice.
+ */
 export function sortEntries(entries: readonly Entry[], path: KeyPath): [string, Entry][] {
   const byKey = new Map<string, Entry>()
   entries.forEach((entry, index) => {
     const key = foldName(entry.username)
-    const twin = byKey.get(key)
+    const duplicate = byKey.get(key)
     if (!isUsableName(entry.username) || /\p{Surrogate}/u.test(entry.username)) {
       throw new OptionError(
         [...path, index, 'username'],
         `holds a control character or half a character, or is over ${MAX_NAME_BYTES} bytes`
       )
     }
-    if (twin !== undefined) {
-      const other = `users[${entries.indexOf(twin)}], ${JSON.stringify(twin.username)}`
+    if (duplicate !== undefined) {
+      const other = `users[${entries.indexOf(duplicate)}], ${JSON.stringify(duplicate.username)}`
       throw new OptionError(
         [...path, index, 'username'],
         `is the name of ${other}, too. Letter case does not tell users apart`
@@ -101,11 +107,15 @@ export function sortEntries(entries: readonly Entry[], path: KeyPath): [string, 
   return [...byKey].sort(([a], [b]) => (a < b ? -1 : 1))
 }
 
-/** One user from the layers' entries: the earlier layer wins, roles and groups add up, and any layer can disable. */
+/**
+ * Merges the layers' entries into one user. The earlier layer wins, roles and groups add up, and
+ * any layer can disable.
+ */
 export function mergeEntries(layers: readonly (Entry | undefined)[]): Entry | undefined {
   const entries = layers.filter((entry) => entry !== undefined)
   const enabled = entries.every((entry) => entry.enabled !== false)
-  // An overlay must not keep alive a user who has left the other layer, but it does keep them shut out.
+  // An overlay alone makes no user, since that user has been removed from the other layer. An
+  // overlay that disables still counts, so that the name stays disabled.
   const main = entries.find((entry) => entry.overlay !== true) ?? (enabled ? undefined : entries[0])
   if (main === undefined || entries.length === 1) return main
   return {

@@ -8,7 +8,17 @@ import type { Store } from './store.js'
 /** What each layer holds under one name, in the layers' order. */
 export type Stack = readonly (Entry | undefined)[]
 
-/** The stores as one directory, uncached. Every layer must answer, since any of them could say "disabled". */
+type StackReader = (username: string) => Stack | FaultyEntry
+
+interface NamedStack {
+  readonly username: string
+  readonly stack: Stack | FaultyEntry
+}
+
+/**
+ * The stores as one directory, uncached. Every layer must answer, since any of them could say
+ * "disabled".
+ */
 export class Layers {
   constructor(
     readonly stores: readonly Store[],
@@ -24,13 +34,9 @@ export class Layers {
 
   userOf(stack: Stack): User | undefined {
     const entry = mergeEntries(stack)
-    return (
-      entry &&
-      withRoles(
-        createUser(entry),
-        entry.groups?.flatMap((group) => this.groupRoles.get(group) ?? []) ?? []
-      )
-    )
+    if (entry === undefined) return undefined
+    const groupRoles = entry.groups?.flatMap((group) => this.groupRoles.get(group) ?? []) ?? []
+    return withRoles(createUser(entry), groupRoles)
   }
 
   stackOf(username: string): MaybePromise<Stack> {
@@ -38,31 +44,46 @@ export class Layers {
   }
 
   /** One answer for each name, in their order. */
-  stacksOf(usernames: readonly string[]): MaybePromise<(Stack | FaultyEntry)[]> {
-    return run(this.#stacksOf(usernames))
+  stacksOf(usernames: readonly string[]): MaybePromise<NamedStack[]> {
+    return andThen(run(this.#read(usernames)), (stackOf) =>
+      usernames.map((username) => ({ username, stack: stackOf(username) }))
+    )
   }
 
   *#stackOf(username: string): Steps<Stack> {
-    let [stack] = (yield* this.#stacksOf([username])) as [Stack | FaultyEntry]
-    // A layer that is stricter about letter case must not miss its chance to say "disabled".
+    const asTyped = yield* this.#read([username])
+    let stack = asTyped(username)
+    // A layer that is stricter about letter case may hold the user as disabled, so the layers are
+    // asked again with the directory's own spelling.
     if (!(stack instanceof FaultyEntry) && stack.includes(undefined)) {
       const spelling = mergeEntries(stack)?.username ?? username
-      if (spelling !== username) stack = (yield* this.#stacksOf([username, spelling]))[0]!
+      if (spelling !== username) {
+        const bothSpellings = yield* this.#read([username, spelling])
+        stack = bothSpellings(username)
+      }
     }
     if (!(stack instanceof FaultyEntry)) return stack
     const message =
-      "The user directory's entry for this name cannot be used. Ask an administrator: the service's log says why."
+      "The user directory's entry for this name cannot be used. " +
+      "Ask an administrator: the service's log says why."
     throw new SwitchOnceError('UNAVAILABLE', message, { check: 'directory', cause: stack })
   }
 
-  *#stacksOf(usernames: readonly string[]): Steps<(Stack | FaultyEntry)[]> {
+  /** Asks every layer for these names at once, and returns a way to pick out each name's stack. */
+  *#read(usernames: readonly string[]): Steps<StackReader> {
     try {
       const answers = yield* wait(callWithin(this.timeoutMs, () => readAll(this.stores, usernames)))
       const layers = answers.map(byFoldedName)
-      return usernames.map(foldName).map((key) => {
-        const stack = layers.map((layer) => layer.get(key))
-        return stack.find((entry) => entry instanceof FaultyEntry) ?? (stack as Stack)
-      })
+      return (username) => {
+        const key = foldName(username)
+        const stack: (Entry | undefined)[] = []
+        for (const layer of layers) {
+          const entry = layer.get(key)
+          if (entry instanceof FaultyEntry) return entry
+          stack.push(entry)
+        }
+        return stack
+      }
     } catch (error) {
       throw directoryFailure(error)
     }
@@ -81,17 +102,19 @@ function readAll(stores: readonly Store[], usernames: readonly string[]): MaybeP
   return mustWait ? Promise.all(answers.map(async (answer) => answer)) : (answers as Answer[])
 }
 
-/** Backends match more loosely than we do, so an entry counts only under its own name. Two are never "the first". */
+/**
+ * Backends match names more loosely than we do, so an entry counts only under its own name. Two
+ * entries with one name are both refused.
+ */
 function byFoldedName(answer: Answer): Map<string, Entry | FaultyEntry> {
   const entries = new Map<string, Entry | FaultyEntry>()
   for (const entry of answer) {
     const key = foldName(entry.username)
-    entries.set(
-      key,
-      entries.has(key)
-        ? new FaultyEntry(entry.username, 'there is more than one of that name')
-        : entry
-    )
+    if (entries.has(key)) {
+      entries.set(key, new FaultyEntry(entry.username, 'there is more than one of that name'))
+    } else {
+      entries.set(key, entry)
+    }
   }
   return entries
 }

@@ -1,20 +1,28 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import type { Context } from '../support/context.js'
 import { SwitchOnceError } from '../support/errors.js'
 import { isUsableName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import { FaultyEntry, matches, type Filter } from './entry.js'
-import { directoryFailure, type Layers } from './layers.js'
+import { directoryFailure, type Layers, type Stack } from './layers.js'
 import { badCursor, writeCursor, type Position, type Query } from './query.js'
+import type { Store } from './store.js'
 
 const BATCH = 100
 // One call looks at no more than this, however few of the users it may show.
 const MAX_EXAMINED = 10_000
 const MAX_SCAN_MS = 2000
 
+type ListingStore = Store & Required<Pick<Store, 'names'>>
+
+/** One page of a listing. */
 export interface UserPage {
+  /** The users on this page. */
   readonly users: readonly User[]
-  /** The `cursor` of the next page, or null at the end. A page before the end can be short, or even empty. */
+  /**
+   * The `cursor` of the next page, or null at the end. A page before the end can be short, or even
+   * empty.
+   */
   readonly next: string | null
 }
 
@@ -25,31 +33,35 @@ export async function listUsers(
   context: Context,
   isVisible?: (user: User) => boolean
 ): Promise<UserPage> {
-  if (layers.stores.some((store) => store.names === undefined)) {
+  const { stores } = layers
+  if (!stores.every(canList)) {
     throw new SwitchOnceError(
       'NOT_SUPPORTED',
       'This directory cannot list its users, because it finds them with a function.'
     )
   }
-  if (query.from.layer >= layers.stores.length) throw badCursor()
+  if (query.from.layer >= stores.length) throw badCursor()
   const deadline = context.now() + MAX_SCAN_MS
   const users: User[] = []
   let afterLastListed = query.from
   let position = query.from
   let examined = 0
   try {
-    for await (const { layer, username, user } of candidates(layers, query, context)) {
+    for await (const { layer, username, user } of candidates(layers, stores, query, context)) {
       if (layer !== position.layer) position = { layer, after: undefined, skip: 0 }
-      // Not within the first batch, so that every call gets further, and `next` says nothing about a search's few hits.
-      const isSpent = ++examined > MAX_EXAMINED || (examined > BATCH && context.now() > deadline)
-      if (isSpent) return { users, next: writeCursor(position) }
+      examined++
+      // The time limit does not apply to the first batch, so that every call makes progress, and so
+      // that `next` reveals nothing about a search with few hits.
+      const isOutOfTime = examined > BATCH && context.now() > deadline
+      if (examined > MAX_EXAMINED || isOutOfTime) return { users, next: writeCursor(position) }
       if (user === undefined || isVisible?.(user) === false) {
         position = { ...position, skip: position.skip + 1 }
       } else if (users.length === query.limit) {
         return { users, next: writeCursor(afterLastListed) }
       } else {
         users.push(user)
-        afterLastListed = position = { layer, after: username, skip: 0 }
+        position = { layer, after: username, skip: 0 }
+        afterLastListed = position
       }
     }
   } catch (error) {
@@ -58,15 +70,23 @@ export async function listUsers(
   return { users, next: null }
 }
 
+function canList(store: Store): store is ListingStore {
+  return store.names !== undefined
+}
+
 interface Candidate extends Pick<Position, 'layer'> {
   readonly username: string
   /** Unset where this name is not to be listed here. */
   readonly user: User | undefined
 }
 
-/** Goes through the layers in turn. A user whom several hold is listed by the first whose own entry is a match. */
+/**
+ * Goes through the layers in order. A user whom several hold is listed by the first whose own entry
+ * is a match.
+ */
 async function* candidates(
   layers: Layers,
+  stores: readonly ListingStore[],
   query: Query,
   context: Context
 ): AsyncIterable<Candidate> {
@@ -74,24 +94,29 @@ async function* candidates(
   // One layer may hold the flag while another holds the display name that is searched for.
   const filter: Filter = {
     status,
-    q: status === 'disabled' && layers.stores.length > 1 ? '' : query.q
+    q: status === 'disabled' && stores.length > 1 ? '' : query.q
   }
-  for (let layer = from.layer; layer < layers.stores.length; layer++) {
+
+  function listedUser(layer: number, username: string, stack: Stack): User | undefined {
+    const firstMatch = stack.findIndex((entry) => entry !== undefined && matches(entry, filter))
+    if (firstMatch !== layer || !isUsableName(username)) return undefined
+    const user = layers.userOf(stack)
+    return user !== undefined && matches(user, query) ? user : undefined
+  }
+
+  for (const [layer, store] of stores.entries()) {
+    if (layer < from.layer) continue
     const { after, skip } = layer === from.layer ? from : { after: undefined, skip: 0 }
-    for await (const usernames of inBatches(
-      layers.stores[layer]!.names!({ ...filter, after, skip })
-    )) {
-      for (const [index, stack] of (await layers.stacksOf(usernames)).entries()) {
-        const username = usernames[index]!
-        if (stack instanceof FaultyEntry)
+    for await (const usernames of inBatches(store.names({ ...filter, after, skip }))) {
+      for (const { username, stack } of await layers.stacksOf(usernames)) {
+        if (stack instanceof FaultyEntry) {
           context.log.warn({ problem: stack.message }, 'a user is left out of a listing')
-        const isHere =
-          !(stack instanceof FaultyEntry) &&
-          stack.findIndex((entry) => entry && matches(entry, filter)) === layer
-        const user = isHere && isUsableName(username) ? layers.userOf(stack) : undefined
-        yield { layer, username, user: user && matches(user, query) ? user : undefined }
+          yield { layer, username, user: undefined }
+        } else {
+          yield { layer, username, user: listedUser(layer, username, stack) }
+        }
       }
-      await nextTurn()
+      await yieldToEventLoop()
     }
   }
 }
@@ -99,7 +124,8 @@ async function* candidates(
 async function* inBatches(names: AsyncIterable<string>): AsyncIterable<string[]> {
   let batch: string[] = []
   for await (const name of names) {
-    if (batch.push(name) < BATCH) continue
+    batch.push(name)
+    if (batch.length < BATCH) continue
     yield batch
     batch = []
   }

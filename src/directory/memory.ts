@@ -1,20 +1,26 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import { foldName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import { matches, type Entry } from './entry.js'
 import type { Layers } from './layers.js'
 import type { Scan, Store } from './store.js'
 
-const NAMES_PER_TURN = 1000
+const NAMES_BETWEEN_PAUSES = 1000
 
 interface Slot {
   readonly key: string
-  /** Parsed when it is needed: 100,000 trees of objects, made at once, would stall requests in garbage collection. */
+  /**
+   * Parsed when it is needed: making 100,000 objects at once would stall requests in garbage
+   * collection.
+   */
   readonly json: string
   user: User | undefined
 }
 
-/** Sorted entries as text for a `UserIndex`: a line each. Neither a name nor JSON can hold a tab or a line break. */
+/**
+ * Sorted entries as text for a `UserIndex`: a line each. Neither a name nor JSON can hold a tab or
+ * a line break.
+ */
 export function toLines(sorted: readonly (readonly [string, Entry])[]): string {
   return sorted.map(([key, entry]) => `${key}\t${JSON.stringify(entry)}\n`).join('')
 }
@@ -42,7 +48,9 @@ export class MemoryStore implements Store {
   /** The short cut for a directory that has no other layer. */
   lookUp(username: string, layers: Layers): User | undefined {
     const slot = this.index.byKey.get(foldName(username))
-    return slot && (slot.user ??= layers.userOf([entryIn(slot)]))
+    if (slot === undefined) return undefined
+    slot.user ??= layers.userOf([entryIn(slot)])
+    return slot.user
   }
 
   read(usernames: readonly string[]): Entry[] {
@@ -54,14 +62,14 @@ export class MemoryStore implements Store {
   async *names(scan: Scan): AsyncIterable<string> {
     const { inOrder } = this.index
     let { skip } = scan
-    for (
-      let position = firstAfter(inOrder, foldName(scan.after ?? ''));
-      position < inOrder.length;
-      position++
-    ) {
-      const entry = entryIn(inOrder[position]!)
-      if (matches(entry, scan) && skip-- <= 0) yield entry.username
-      if (position % NAMES_PER_TURN === 0) await nextTurn()
+    const start = firstAfter(inOrder, foldName(scan.after ?? ''))
+    for (const [offset, slot] of inOrder.slice(start).entries()) {
+      const entry = entryIn(slot)
+      if (matches(entry, scan)) {
+        if (skip > 0) skip--
+        else yield entry.username
+      }
+      if ((start + offset) % NAMES_BETWEEN_PAUSES === 0) await yieldToEventLoop()
     }
   }
 }
@@ -70,10 +78,13 @@ function entryIn(slot: Slot): Entry {
   return JSON.parse(slot.json) as Entry
 }
 
+/** The index of the first slot whose key is greater than `key`, by binary search. */
 function firstAfter(slots: readonly Slot[], key: string): number {
-  let [low, high] = [0, slots.length]
+  let low = 0
+  let high = slots.length
   while (low < high) {
-    const middle = (low + high) >>> 1
+    const middle = Math.floor((low + high) / 2)
+    // eslint-disable-next-line @typescript-eslint/no-non-null-assertion -- It is below the length.
     if (slots[middle]!.key <= key) low = middle + 1
     else high = middle
   }

@@ -16,16 +16,15 @@ const DEFAULT_MAX_ENTRIES = 10_000
 
 const SOURCE_NAMES = Object.keys(SOURCES) as (keyof typeof SOURCES)[]
 
-/** Checks the options and reads files. Servers are not contacted until there is a question for them. */
+/** Checks the options and reads files. Servers are not contacted until the first look-up. */
 export async function openDirectory(
   options: DirectoryOptions,
   context: Context
 ): Promise<Directory> {
   const sources = layersIn(options)
   // A host expects a change in its own data to count at once.
-  const ttl =
-    options.cache?.ttl ??
-    (sources.some(([layer]) => layer.findUser !== undefined) ? 0 : DEFAULT_TTL)
+  const hasFindUser = sources.some(([layer]) => layer.findUser !== undefined)
+  const ttl = options.cache?.ttl ?? (hasFindUser ? 0 : DEFAULT_TTL)
   const timeoutMs = (options.timeout ?? DEFAULT_TIMEOUT) * 1000
   const cache = new LookupCache(
     ttl * 1000,
@@ -35,19 +34,21 @@ export async function openDirectory(
   const storeContext = { ...context, timeoutMs, changed: () => cache.clear() }
 
   const stores: Store[] = []
+  const writable: number[] = []
   const close = async (): Promise<void> => {
     await Promise.all(stores.map(async (store) => store.close?.()))
   }
   try {
-    for (const [layer, path] of sources) stores.push(await openStore(layer, path, storeContext))
+    for (const [index, [layer, path]] of sources.entries()) {
+      const store = await openStore(layer, path, storeContext)
+      stores.push(store)
+      if (store.write !== undefined && !layer.readOnly) writable.push(index)
+    }
   } catch (error) {
     await close()
     throw error
   }
 
-  const writable = sources.flatMap(([{ readOnly }], index) =>
-    stores[index]!.write === undefined || readOnly ? [] : [index]
-  )
   const groupRoles = new Map(Object.entries(structuredClone(options.groupRoles ?? {})))
   const layers = new Layers(stores, writable, groupRoles, timeoutMs)
   const memory = stores.length === 1 && stores[0] instanceof MemoryStore ? stores[0] : undefined
@@ -72,8 +73,9 @@ export async function openDirectory(
 function layersIn(options: DirectoryOptions): [LayerOptions, KeyPath][] {
   if (options.layers === undefined) return [[options, ['directory']]]
   const stray = [...SOURCE_NAMES, 'readOnly' as const].find((name) => options[name] !== undefined)
-  if (stray !== undefined)
+  if (stray !== undefined) {
     throw new OptionError(['directory', stray], 'cannot go beside layers. Move it into a layer')
+  }
   return options.layers.map((layer, index) => [layer, ['directory', 'layers', index]])
 }
 
@@ -83,23 +85,28 @@ async function openStore(
   context: StoreContext
 ): Promise<Store> {
   const [source, second] = SOURCE_NAMES.filter((name) => layer[name] !== undefined)
-  if (second !== undefined)
+  if (second !== undefined) {
     throw new OptionError(
       [...path, second],
       `cannot go with ${source}. List each under layers, in order of precedence`
     )
+  }
   const { file, users, findUser, ldap, postgres } = layer
-  if (file !== undefined) return (await import('./file/store.js')).FileStore.open(file, context)
-  if (ldap !== undefined)
-    return (await import('./ldap/store.js')).ldapStore(ldap, [...path, 'ldap'], context)
-  if (postgres !== undefined)
-    return (await import('./postgres/store.js')).postgresStore(
-      postgres,
-      [...path, 'postgres'],
-      context
-    )
+  if (file !== undefined) {
+    const { FileStore } = await import('./file/store.js')
+    return FileStore.open(file, context)
+  }
+  if (ldap !== undefined) {
+    const { ldapStore } = await import('./ldap/store.js')
+    return ldapStore(ldap, [...path, 'ldap'], context)
+  }
+  if (postgres !== undefined) {
+    const { postgresStore } = await import('./postgres/store.js')
+    return postgresStore(postgres, [...path, 'postgres'], context)
+  }
   if (findUser !== undefined) return functionStore(findUser, context.timeoutMs)
   if (users === undefined) throw new OptionError(path, `needs one of ${SOURCE_NAMES.join(', ')}`)
   const entries = users.map((user, index) => checkRecord(user, [...path, 'users', index]))
-  return new MemoryStore(new UserIndex().add(toLines(sortEntries(entries, [...path, 'users']))))
+  const sorted = sortEntries(entries, [...path, 'users'])
+  return new MemoryStore(new UserIndex().add(toLines(sorted)))
 }

@@ -7,7 +7,10 @@ const DEFAULT_LIMIT = 50
 export const MAX_LIMIT = 1000
 const MAX_CURSOR_LENGTH = 1024
 
-/** Where a listing goes on. It names only a user who was listed, and counts the entries that were passed over since. */
+/**
+ * Where a listing resumes. So that a cursor reveals no hidden user, `after` names only a user who
+ * was listed, and `skip` counts the entries that were passed over since.
+ */
 export interface Position {
   readonly layer: number
   readonly after: string | undefined
@@ -28,16 +31,18 @@ export function readQuery({
   ...rest
 }: Record<string, unknown>): Query {
   const [unknown] = Object.keys(rest)
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw badRequest('A listing takes status, q, limit and cursor, and nothing else.')
+  }
   if (typeof q !== 'string' || (q !== '' && !isUsableName(q))) {
     throw badRequest(
       `Send q once, as text of up to ${MAX_NAME_BYTES} bytes with no control character.`
     )
   }
   const count = typeof limit === 'string' && /^\d+$/.test(limit) ? Number(limit) : limit
-  if (!isCount(count) || count < 1 || count > MAX_LIMIT)
+  if (!isCount(count) || count < 1 || count > MAX_LIMIT) {
     throw badRequest(`Send limit as a whole number from 1 to ${MAX_LIMIT}.`)
+  }
   return {
     status: readStatus(status),
     q: foldName(q.trim()),
@@ -59,12 +64,8 @@ function readCursor(cursor: unknown): Position {
   if (cursor === '') return { layer: 0, after: undefined, skip: 0 }
   if (typeof cursor !== 'string' || cursor.length > MAX_CURSOR_LENGTH) throw badCursor()
   const { layer, after, skip } = parseObject(Buffer.from(cursor, 'base64url').toString()) ?? {}
-  if (
-    isCount(layer) &&
-    isCount(skip) &&
-    (after === undefined || (typeof after === 'string' && isUsableName(after)))
-  )
-    return { layer, after, skip }
+  const hasValidName = after === undefined || (typeof after === 'string' && isUsableName(after))
+  if (isCount(layer) && isCount(skip) && hasValidName) return { layer, after, skip }
   throw badCursor()
 }
 

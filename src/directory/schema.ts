@@ -6,15 +6,23 @@ import { PostgresSchema } from './postgres/schema.js'
 
 export const UserEntrySchema = Section(
   {
+    /** Up to 256 bytes, with no control character. Letter case does not tell users apart. */
     username: Text,
+    /** The user's identifier in your own system. Default: the username. */
     id: Type.Optional(Text),
+    /** The name that people see. Default: the username. */
     displayName: Type.Optional(Type.String({ expected: 'text' })),
+    /** The roles that the user holds, besides those from `groupRoles`. Default: none. */
     roles: Type.Optional(Names),
+    /** The groups that the user is in. Default: none. */
     groups: Type.Optional(Names),
+    /** Any map, for your handlers and policies. Default: none. */
     attributes: Type.Optional(
       Type.Record(Type.String(), Type.Unknown(), { expected: 'a map, such as { office: 12 }' })
     ),
+    /** False disables the user. Default: true. */
     enabled: Type.Optional(Flag),
+    /** The entry only amends a user whom another layer holds. Default: false. */
     overlay: Type.Optional(Flag)
   },
   'A user'
@@ -26,32 +34,57 @@ export const UsersFileSchema = Section({ users: Users })
 
 type Found = UserEntry | null | undefined
 
+/**
+ * Finds a user by name, in any letter case. It must return disabled users too, and null or
+ * undefined for an unknown name. A throw makes the request a 503.
+ */
 export type FindUser = (username: string) => Found | PromiseLike<Found>
 
 /** A layer has one of these. */
 export const SOURCES = {
+  /** A users file, in YAML or JSON. It is read again when it changes. */
   file: Type.Optional(FilePath),
+  /** The users themselves, as a users file lists them. */
   users: Type.Optional(Users),
+  /** Your own function that finds a user (plugin only). It cannot list or change users. */
   findUser: Callback<FindUser>(),
+  /** Reads users from an LDAP server, which is never written. */
   ldap: Type.Optional(LdapSchema),
+  /** Keeps users in a PostgreSQL schema of ours, or reads them from your own tables. */
   postgres: Type.Optional(PostgresSchema)
 }
 
-const LayerSchema = Section({ ...SOURCES, readOnly: Type.Optional(Flag) })
+const LayerSchema = Section({
+  ...SOURCES,
+  /** Never changes this source. With `layers`, it goes in the layer. Default: false. */
+  readOnly: Type.Optional(Flag)
+})
 
 export const DirectorySchema = Section({
   ...LayerSchema.properties,
+  /**
+   * Up to eight sources, in order of precedence. Roles and groups add up, and a user who is
+   * disabled in any layer is disabled.
+   */
   layers: Type.Optional(
     Type.Array(LayerSchema, { minItems: 1, maxItems: 8, expected: 'a list of one to eight layers' })
   ),
+  /** The roles that each group's members hold. Group names match exactly. Default: none. */
   groupRoles: Type.Optional(Type.Record(Type.String(), Names)),
+  /** The role that may list, enable and disable users over HTTP. Default: `SWITCH_ONCE_ADMIN`. */
   adminRole: Type.Optional(Text),
+  /** Seconds that a look-up may take, after which the request is a 503. Default: 5. */
   timeout: Type.Optional(Timeout),
+  /** The cache of look-ups, which all layers share. */
   cache: Type.Optional(
     Section({
+      /**
+       * Seconds that an answer is kept, up to 300; 0 keeps none. Default: 5, or 0 with `findUser`.
+       */
       ttl: Type.Optional(
         Type.Number({ minimum: 0, maximum: 300, expected: 'seconds, from 0 to 300' })
       ),
+      /** How many answers are kept. The least recently used goes first. Default: 10000. */
       maxEntries: Type.Optional(
         Type.Integer({
           minimum: 1,
@@ -63,5 +96,7 @@ export const DirectorySchema = Section({
   )
 })
 
+/** One source of users. */
 export type LayerOptions = Static<typeof LayerSchema>
+/** Says who exists, which roles they hold and whether they are enabled: one source, or `layers`. */
 export type DirectoryOptions = Static<typeof DirectorySchema>

@@ -4,13 +4,21 @@ import type { Change, Entry, FaultyEntry, Filter } from './entry.js'
 
 /** One place where users are kept. Errors may name hosts: `Layers` turns them into UNAVAILABLE. */
 export interface Store {
-  /** The entries for these names, whatever their status. It may match loosely: the names are checked again. */
+  /**
+   * The entries for these names, whatever their status. It may match loosely: the names are checked
+   * again.
+   */
   read(usernames: readonly string[]): MaybePromise<readonly (Entry | FaultyEntry)[]>
-  /** Usernames in a steady order, a page of the backend at a time. It may give more than the filter asks for. */
+  /**
+   * Usernames in a stable order, a page of the backend at a time. It may give more than the filter
+   * asks for.
+   */
   names?(scan: Scan): AsyncIterable<string>
   /** Changes the entry, or adds an overlay where there is none. The next `read` sees it. */
   write?(username: string, change: Change, approve: Approve): Promise<void>
-  /** Whether `changed` can be relied on at this moment, for a store that promises to report changes. */
+  /**
+   * Whether `changed` can be relied on at this moment, for a store that promises to report changes.
+   */
   isWatching?(now: number): boolean
   /** Rejects while `read` would fail. */
   ready?(): Promise<unknown>
@@ -23,7 +31,10 @@ export interface Scan extends Filter {
   readonly skip: number
 }
 
-/** Called under the store's lock, when all is ready, with the entry as it is. False or a throw leaves it so. */
+/**
+ * Called under the store's lock, just before a change is saved, with the entry as it stands.
+ * Returning false or throwing leaves the entry unchanged.
+ */
 export type Approve = (before: Entry | undefined) => Promise<boolean>
 
 export interface StoreContext extends Context {

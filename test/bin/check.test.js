@@ -69,8 +69,9 @@ t.test('a mistake is named by file, line and key', async (t) => {
     ],
     [tls('key: server.key\n    crl: server.pem'), /:8: listen.tls.crl: needs clientCa/]
   ]
-  for (const [lines, message] of mistakes)
+  for (const [lines, message] of mistakes) {
     await t.rejects(check(join(folderFor(lines), 'gateway.yaml')), { message }, String(message))
+  }
 })
 
 t.test('both commands exit 2 with one line, whatever the number of workers', async (t) => {

@@ -25,8 +25,9 @@ t.test('bad settings are refused', async (t) => {
       /--cert and --key: expected a certificate and its/
     ],
     [{ url: 'http://orders.example.edu', ...mine }, /needs an https: --url/]
-  ])
+  ]) {
     t.throws(() => createClient({ timeout: 1, ...options }), message)
+  }
 })
 
 t.test("the service's certificate is verified, and a path in the URL goes first", async (t) => {

@@ -57,8 +57,9 @@ t.test(
     const failing = await start(t, { cache: { ttl: 5 } }, async () => {
       throw new Error('down')
     })
-    for (const attempt of [1, 2])
+    for (const attempt of [1, 2]) {
       await unavailable(t, () => failing.lookUp('a'), /down/, `attempt ${attempt}`)
+    }
     t.equal(failing.asked.length, 2)
 
     const plain = await start(t, {})

@@ -105,12 +105,13 @@ export async function conforms(t, source, { lists = true, writes = false } = {})
   await t.test('listings', async (t) => {
     if (!lists) return t.rejects(listUsers(), { code: 'SWITCH_ONCE_NOT_SUPPORTED' })
     const listed = async (query) => (await listAll(directory, query)).sort()
-    for (const limit of [7, 100, 1000])
+    for (const limit of [7, 100, 1000]) {
       t.strictSame(
         await listed({ status: 'any', limit }),
         namesOf(people),
         `each user once, ${limit} a page`
       )
+    }
     t.strictSame(
       await listed(),
       namesOf(people.filter((user) => user.enabled !== false)),
@@ -162,8 +163,9 @@ export async function conforms(t, source, { lists = true, writes = false } = {})
     }
     const before = await findUser('dtanner')
     const heard = []
-    for (const event of ['user.disabled', 'user.enabled'])
+    for (const event of ['user.disabled', 'user.enabled']) {
       directory.audit.on(event, ({ target }) => heard.push(findUser(target)))
+    }
 
     const results = await Promise.all(
       [1, 2, 3].map(() => setEnabled('dtanner', false, { caller: 'root', reason: 'left' }))

@@ -5,7 +5,10 @@ import { until } from '../helpers/wait.js'
 
 const TTL_MS = 200
 
-/** Stops, restarts and hangs a server under load. `source` reaches it through `relay`, and holds the usual people. */
+/**
+ * Stops, restarts and hangs a server under load. `source` reaches it through `relay`, and holds the
+ * usual people.
+ */
 export async function survivesFaults(t, source, server, relay) {
   const { app } = await buildService(t, {
     directory: { ...source, timeout: 1, cache: { ttl: TTL_MS / 1000 } }

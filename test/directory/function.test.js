@@ -17,10 +17,12 @@ t.test('the example in the docs', async (t) => {
 })
 
 t.test('a doubtful result never lets anyone in', async (t) => {
-  for (const enabled of [0, 1, 'false', 'true', '', []])
+  for (const enabled of [0, 1, 'false', 'true', '', []]) {
     await unavailable(t, () => returning(t, { username: 'ann', enabled }), /enabled: expected true/)
-  for (const enabled of [null, undefined])
+  }
+  for (const enabled of [null, undefined]) {
     await unavailable(t, () => returning(t, { username: 'ann', enabled }), /enabled: has no value/)
+  }
   await unavailable(
     t,
     () => returning(t, { username: 'ann', disabled: true }),
@@ -32,8 +34,9 @@ t.test('a doubtful result never lets anyone in', async (t) => {
     /roles: expected a list/
   )
   await unavailable(t, () => returning(t, {}), /username: is required/)
-  for (const found of [[{ username: 'ann' }], 'ann', true, false])
+  for (const found of [[{ username: 'ann' }], 'ann', true, false]) {
     await unavailable(t, () => returning(t, found), /must return one user/)
+  }
   await unavailable(t, () => returning(t, new Promise(() => {})), /no answer within 50 ms/)
   t.equal(await returning(t, { username: 'root' }), undefined, 'somebody else')
 

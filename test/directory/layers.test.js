@@ -116,7 +116,11 @@ t.test('changes go to writable layers alone', async (t) => {
 t.test('a listing that is slow ends early, and goes on from there', async (t) => {
   let now = 0
   const users = Array.from({ length: 250 }, (_, index) => ({ username: `u${index}` }))
-  const directory = await open(t, { users }, { now: () => (now += 3000) })
+  const slowClock = () => {
+    now += 3000
+    return now
+  }
+  const directory = await open(t, { users }, { now: slowClock })
   t.equal((await directory.listUsers({ limit: 1000 })).users.length, 100)
   t.equal(new Set(await listAll(directory, { limit: 1000 })).size, 250)
 })

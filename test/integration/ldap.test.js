@@ -84,15 +84,17 @@ t.test(
       },
       { now: () => now }
     )
-    for (const ask of [() => wrong.lookUp('mary'), wrong.ready, wrong.listUsers])
+    for (const ask of [() => wrong.lookUp('mary'), wrong.ready, wrong.listUsers]) {
       await unavailable(t, ask, /InvalidCredentials/)
+    }
     t.equal(relay.accepted, 1)
     now += 5000
     await unavailable(t, wrong.ready, /InvalidCredentials/)
     t.equal(relay.accepted, 2)
     const lost = await open(t, { ldap: { ...options, base: `ou=nobody,${SUFFIX}` } })
-    for (const ask of [() => lost.lookUp('mary'), lost.ready])
+    for (const ask of [() => lost.lookUp('mary'), lost.ready]) {
       await unavailable(t, ask, /NoSuchObject/)
+    }
     await unavailable(
       t,
       async () =>

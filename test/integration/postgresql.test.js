@@ -63,8 +63,9 @@ t.test('a database over LDAP', { skip: skip || slapd.skip }, async (t) => {
     'once disabled and enabled here, a user still goes when LDAP drops them'
   )
   await ldap.stop()
-  for (const name of [people[101].username, 'nobody'])
+  for (const name of [people[101].username, 'nobody']) {
     await unavailable(t, () => lookUp(name), /./, 'a layer that is down is a 503')
+  }
 })
 
 t.test('migrate and import, as the docs give them', { skip }, async (t) => {
@@ -172,8 +173,9 @@ t.test('a database of version 1 opens, and a newer one is refused', { skip }, as
     )
   )
   await unavailable(t, () => directory.lookUp('zoë'), /version 99 .* Upgrade fastify-switch-once/)
-  for (const words of [['migrate'], ['import', usersFile([])]])
+  for (const words of [['migrate'], ['import', usersFile([])]]) {
     t.match(await database(url, ...words), { code: 2, stderr: /version 99/ })
+  }
 })
 
 t.test('a change on one replica, or by SQL, empties the cache of another', { skip }, async (t) => {
@@ -207,7 +209,8 @@ t.test('a notification connection that dies silently leaves nothing stale', { sk
     url,
     "UPDATE switch_once.users SET enabled = false WHERE name_key IN ('mary', 'dtanner')"
   )
-  // A heartbeat's answer may have been on its way, but it vouches only for the time at which it was asked for.
+  // A heartbeat's answer may have been on its way, but it vouches only for the time at which it was
+  // asked for.
   now += 999
   t.equal(await replica.findUser('mary'), undefined, 'within a second')
   await cached(replica, 'root')

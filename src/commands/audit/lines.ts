@@ -5,24 +5,38 @@ import { encodingOf, MIB } from '../../config/text-file.js'
 
 export const STANDARD_INPUT = '-'
 
-// Far above any record of ours.
+// This is far longer than any audit record.
 const MAX_LINE_CHARACTERS = MIB
 
 type Bytes = AsyncIterable<Buffer>
 
-/** The lines of a log, a batch at a time. Its first bytes, not its name, say whether it is gzip or UTF-16. */
+interface Peeked {
+  /** At least the first two bytes, if there are so many. */
+  readonly start: Buffer
+  /** All of the bytes, `start` included. */
+  readonly bytes: Bytes
+}
+
+/**
+ * The lines of a log, a batch at a time. Its first bytes, not its name, say whether it is gzip or
+ * UTF-16.
+ */
 export async function* readLines(file: string): AsyncGenerator<string[]> {
-  let [start, bytes] = await peek(file === STANDARD_INPUT ? process.stdin : createReadStream(file))
-  // The pipeline hands its errors to whoever reads its last stream.
-  if (start[0] === 0x1f && start[1] === 0x8b)
-    [start, bytes] = await peek(pipeline(bytes, createGunzip(), () => {}))
-  // A log that was truncated under its writer starts with zeros. Decoding is not fatal, since a tear can split a character.
-  const decoder = new TextDecoder(start[0] === 0 && start[1] === 0 ? 'utf-8' : encodingOf(start))
+  const source = file === STANDARD_INPUT ? process.stdin : createReadStream(file)
+  const { start, bytes } = await decompressed(source)
+  // A log that was truncated while it was being written starts with zeros, which are not UTF-16.
+  const startsWithZeros = start[0] === 0 && start[1] === 0
+  // Decoding is not fatal, since a write that was cut off can split a character.
+  const decoder = new TextDecoder(startsWithZeros ? 'utf-8' : encodingOf(start))
   let unended = ''
   for await (const chunk of bytes) {
-    const lines = decoder.decode(chunk, { stream: true }).split(/\r\n?|\n/)
-    lines[0] = unended + lines[0]
-    unended = lines.pop()!
+    const [first = '', ...rest] = decoder.decode(chunk, { stream: true }).split(/\r\n?|\n/)
+    unended += first
+    const lines: string[] = []
+    for (const next of rest) {
+      lines.push(unended)
+      unended = next
+    }
     // The end of an endless line is kept, since a whole record may follow the rubbish.
     if (unended.length > 2 * MAX_LINE_CHARACTERS) unended = unended.slice(-MAX_LINE_CHARACTERS)
     yield lines
@@ -30,8 +44,15 @@ export async function* readLines(file: string): AsyncGenerator<string[]> {
   yield [unended]
 }
 
-/** At least the first two bytes, if there are so many, and then all of the bytes. */
-async function peek(source: Bytes): Promise<[Buffer, Bytes]> {
+async function decompressed(source: Bytes): Promise<Peeked> {
+  const peeked = await peek(source)
+  const isGzip = peeked.start[0] === 0x1f && peeked.start[1] === 0x8b
+  if (!isGzip) return peeked
+  // The pipeline hands its errors to whoever reads its last stream.
+  return peek(pipeline(peeked.bytes, createGunzip(), () => {}))
+}
+
+async function peek(source: Bytes): Promise<Peeked> {
   const iterator = source[Symbol.asyncIterator]()
   let start = Buffer.alloc(0)
   while (start.length < 2) {
@@ -47,5 +68,5 @@ async function peek(source: Bytes): Promise<[Buffer, Bytes]> {
       await iterator.return?.()
     }
   }
-  return [start, all()]
+  return { start, bytes: all() }
 }

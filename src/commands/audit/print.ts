@@ -16,10 +16,22 @@ interface Summary {
   readonly conclusive: boolean
 }
 
-/** Writes the rows as fast as `output` takes them, and stops quietly if its reader leaves. */
+export interface AuditFlags extends Filters {
+  readonly json?: boolean
+}
+
+/** `switch-once audit`: prints the matching requests, and returns the exit code. */
+export async function runAudit(files: readonly string[], flags: AuditFlags): Promise<number> {
+  const { rows, notes, conclusive } = await writeReport(files, flags, Date.now(), process.stdout)
+  for (const note of notes) console.error(`switch-once: ${printable(note)}`)
+  if (!conclusive) return 2
+  return rows > 0 ? 0 : 1
+}
+
+/** Writes the rows as fast as `output` takes them, and stops quietly if the pipe is closed. */
 export async function writeReport(
   files: readonly string[],
-  options: Filters & { readonly json?: boolean },
+  options: AuditFlags,
   now: number,
   output: NodeJS.WritableStream
 ): Promise<Summary> {
@@ -47,18 +59,22 @@ function summarize(
 ): Summary {
   const notes = [...failures]
   const isForeign = records === 0 && skipped > 0
-  if (skipped > 0)
+  if (skipped > 0) {
+    const noun = skipped === 1 ? 'line' : 'lines'
+    notes.push(`skipped ${skipped} torn or foreign ${noun}, the first at ${firstSkipped}`)
+  }
+  if (firstGarbled !== undefined) {
     notes.push(
-      `skipped ${skipped} torn or foreign ${skipped === 1 ? 'line' : 'lines'}, the first at ${firstSkipped}`
+      `${firstGarbled}: seems not to be UTF-8, ` +
+        'so a name may be misread. Use the log as it was written'
     )
-  if (firstGarbled !== undefined)
+  }
+  if (givenUp > 0) {
     notes.push(
-      `${firstGarbled}: seems not to be UTF-8, so a name may be misread. Use the log as it was written`
+      'too many requests were open at once: ' +
+        `${givenUp} were taken as unfinished, and have a second row if they did end`
     )
-  if (givenUp > 0)
-    notes.push(
-      `too many requests were open at once: ${givenUp} were taken as unfinished, and have a second row if they did end`
-    )
+  }
   if (isForeign) notes.push('found no audit record. Check that this is the audit log')
   else if (rows === 0) notes.push('no request matches')
   return { rows, notes, conclusive: failures.length === 0 && !isForeign }
@@ -70,24 +86,25 @@ function formatJson(rows: readonly Row[]): string {
 
 /** Columns fit the rows so far, since the rest have not been read yet. */
 function tableFormatter(): (rows: readonly Row[]) => string {
-  let widths: number[] | undefined
+  const widths: number[] = []
+
+  function widen(cells: readonly string[]): void {
+    for (const [column, cell] of cells.entries()) {
+      widths[column] = Math.max(widths[column] ?? 0, Math.min(cell.length, MAX_COLUMN_WIDTH))
+    }
+  }
+
+  function formatLine(cells: readonly string[]): string {
+    const padded = cells.map((cell, column) => cell.padEnd(widths[column] ?? 0))
+    return `${padded.join('  ').trimEnd()}\n`
+  }
+
   return (rows) => {
-    const lines = [...(widths === undefined ? [HEADINGS] : []), ...rows.map(cellsOf)]
-    const fitted = (widths = HEADINGS.map((_heading, column) =>
-      lines.reduce(
-        (widest, cells) => Math.max(widest, Math.min(cells[column]!.length, MAX_COLUMN_WIDTH)),
-        widths?.[column] ?? 0
-      )
-    ))
-    return lines
-      .map(
-        (cells) =>
-          `${cells
-            .map((cell, column) => cell.padEnd(fitted[column]!))
-            .join('  ')
-            .trimEnd()}\n`
-      )
-      .join('')
+    const lines = rows.map(cellsOf)
+    const isFirstBatch = widths.length === 0
+    if (isFirstBatch) lines.unshift(HEADINGS)
+    for (const cells of lines) widen(cells)
+    return lines.map(formatLine).join('')
   }
 }
 
@@ -98,13 +115,16 @@ function cellsOf(row: Row): string[] {
     row.methodOverrides === undefined ? row.method : [row.method, ...row.methodOverrides].join('+')
   return [
     row.time,
-    ...[row.caller, row.target, result ?? row.outcome, method, row.path].map(word),
+    ...[row.caller, row.target, result ?? row.outcome, method, row.path].map(formatCell),
     printable(row.reason ?? '')
   ]
 }
 
-/** Anyone can send a target's name, so one with spaces is quoted: it must not pass for the columns after it. */
-function word(text: string | null): string {
+/**
+ * Anyone can send a target's name, so one with spaces is quoted: it must not pass for the columns
+ * after it.
+ */
+function formatCell(text: string | null): string {
   if (text === null) return '-'
   return printable(/^-?$|[\s"]/.test(text) ? JSON.stringify(text) : text)
 }

@@ -4,7 +4,7 @@ import { compileSelector, selectsName } from '../../policy/grants/selector.js'
 import { readRecords, type Tally } from './reader.js'
 import { RowJoiner, type Row } from './rows.js'
 
-/** As they were typed. A row must pass every one. */
+/** The filter flags, as they were typed. A row must pass every one. */
 export interface Filters {
   readonly caller?: readonly string[]
   readonly target?: readonly string[]
@@ -34,9 +34,12 @@ export async function* findRows(
 
   const joiner = new RowJoiner()
   for await (const batch of readRecords(files, tally)) {
-    // Names are the same on all of a request's lines, so those of other people need no room in the joiner.
-    const theirs = batch.filter(({ record }) => isCaller(record.caller) && isTarget(record.target))
-    yield theirs.flatMap((read) => joiner.add(read)).filter(isWanted)
+    // Names are the same on all of a request's lines, so those of other people need no room in the
+    // joiner.
+    const selected = batch.filter(
+      ({ record }) => isCaller(record.caller) && isTarget(record.target)
+    )
+    yield selected.flatMap((read) => joiner.add(read)).filter(isWanted)
   }
   yield joiner.drain().filter(isWanted)
   tally.givenUp = joiner.givenUp
@@ -47,13 +50,16 @@ function nameFilter(
   flag: string
 ): (name: string | null) => boolean {
   if (users === undefined) return () => true
-  if (users.includes(''))
+  if (users.includes('')) {
     throw new InputError(`${flag}: is empty. Name a user, or leave the flag out`)
+  }
   const selector = compileSelector({ users })
   return (name) => name !== null && selectsName(selector, name)
 }
 
-/** A day (from midnight UTC, as the log's times are), a time with its zone, or a span before now. */
+/**
+ * A day (from midnight UTC, as the log's times are), a time with its zone, or a span before now.
+ */
 function parseMoment(text: string | undefined, flag: string, now: number): number | undefined {
   if (text === undefined) return undefined
   const span = /^(\d+)([smhd])$/.exec(text)
@@ -62,7 +68,8 @@ function parseMoment(text: string | undefined, flag: string, now: number): numbe
     return parseTime(text.includes('T') ? text : `${text}T00:00Z`, [flag])
   } catch {
     throw new InputError(
-      `${flag}: expected a day (2026-03-01), a time with its zone (2026-03-01T09:30Z) or a span (90s, 15m, 24h, 7d)`
+      `${flag}: expected a day (2026-03-01), ` +
+        'a time with its zone (2026-03-01T09:30Z) or a span (90s, 15m, 24h, 7d)'
     )
   }
 }

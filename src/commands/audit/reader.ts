@@ -13,15 +13,19 @@ const EVENTS: readonly unknown[] = [
   'user.enabled'
 ] satisfies AuditEvent[]
 const ISO_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/
-// It cannot occur inside a JSON string, where its quotes would be escaped, so no reason or path can pose as a record.
+// The start of a record cannot occur inside a JSON string, where its quotes would be escaped, so no
+// reason or path can pose as a record.
 const BEFORE_RECORD = /(?=\{"level":\d+,"time":")/
 
-/** `size` is the length of the record's text, which is a fair measure of the memory that it holds. */
+/**
+ * `size` is the length of the record's text, which is a fair measure of the memory that it holds.
+ */
 export interface ReadRecord {
   readonly record: AuditRecord
   readonly size: number
 }
 
+/** Counts what was read and what went wrong, for the notes after the rows. */
 export class Tally {
   records = 0
   skipped = 0
@@ -69,16 +73,20 @@ async function* recordsOf(file: string, tally: Tally): AsyncGenerator<ReadRecord
 
 /** Adds the line's records to `found`, and says whether it held nothing else. */
 function readLine(line: string, found: ReadRecord[]): boolean {
-  const add = (value: JsonObject | undefined, size: number): boolean =>
-    isRecord(value) && found.push({ record: value, size }) > 0
+  function add(value: JsonObject | undefined, size: number): boolean {
+    if (!isRecord(value)) return false
+    found.push({ record: value, size })
+    return true
+  }
   if (!line.includes('"event"')) return false
   const whole = parseObject(line)
   if (whole !== undefined) return add(whole, line.length)
   // A writer that died mid-line leaves the next one to start on the same line.
-  return line
-    .split(BEFORE_RECORD)
-    .map((part) => add(parseObject(part), part.length))
-    .every(Boolean)
+  let isClean = true
+  for (const part of line.split(BEFORE_RECORD)) {
+    if (!add(parseObject(part), part.length)) isClean = false
+  }
+  return isClean
 }
 
 function isRecord(value: JsonObject | undefined): value is JsonObject & AuditRecord {
@@ -107,7 +115,8 @@ async function oldestFirst(files: readonly string[]): Promise<string[]> {
   for (const file of files) {
     // A pipe can be read only once, so it goes last.
     const canLook = (await isRegularFile(file)) && files.length > 1
-    dated.push({ file, start: (canLook ? await firstTime(file) : undefined) ?? Number.MAX_VALUE })
+    const start = canLook ? await firstTime(file) : undefined
+    dated.push({ file, start: start ?? Number.MAX_VALUE })
   }
   return dated.sort((a, b) => a.start - b.start).map(({ file }) => file)
 }
@@ -115,16 +124,16 @@ async function oldestFirst(files: readonly string[]): Promise<string[]> {
 async function isRegularFile(file: string): Promise<boolean> {
   if (file === STANDARD_INPUT) return false
   const stats = await stat(file).catch((error: NodeJS.ErrnoException) => {
-    throw new InputError(
-      `${file}: cannot be read: ${error.code === 'ENOENT' ? 'no such file' : error.message}`
-    )
+    const problem = error.code === 'ENOENT' ? 'no such file' : error.message
+    throw new InputError(`${file}: cannot be read: ${problem}`)
   })
   if (stats.isDirectory()) throw new InputError(`${file}: is a folder. Name the log files in it`)
   return stats.isFile()
 }
 
 async function firstTime(file: string): Promise<number | undefined> {
-  for await (const [first] of recordsOf(file, new Tally()))
+  for await (const [first] of recordsOf(file, new Tally())) {
     if (first !== undefined) return Date.parse(first.record.time)
+  }
   return undefined
 }

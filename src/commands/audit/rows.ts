@@ -2,7 +2,7 @@ import { MIB } from '../../config/text-file.js'
 import type { ReadRecord } from './reader.js'
 import type { AuditRecord, AuditFields } from '../../audit/record.js'
 
-// Of records that wait for their ending. About 35,000 ordinary ones.
+// The limit on records that wait for their request to end. It fits about 35,000 ordinary ones.
 const MAX_OPEN_CHARACTERS = 8 * MIB
 // How long after a grant that was written too late its refusal is taken to belong to it.
 const LATE_GRANT_MS = 60_000
@@ -20,7 +20,10 @@ export interface Row extends AuditFields, Ending {
   readonly outcome: 'finished' | 'aborted' | 'refused' | 'unfinished'
 }
 
-/** Joins each `switch.granted` to its ending. A row comes out when its request ends, so only open requests are held. */
+/**
+ * Joins each `switch.granted` to its ending. A row comes out when its request ends, so only open
+ * requests are held.
+ */
 export class RowJoiner {
   /** How many requests were reported as unfinished to make room. */
   givenUp = 0
@@ -29,7 +32,8 @@ export class RowJoiner {
 
   add(read: ReadRecord): Row[] {
     const { record } = read
-    // Fastify's ids start again with each process, and a client may choose its own, so the id alone names no request.
+    // Fastify's ids start again with each process, and a client may choose its own, so the id alone
+    // names no request.
     const key = JSON.stringify([
       record.requestId,
       record.caller,
@@ -43,7 +47,7 @@ export class RowJoiner {
       case 'switch.granted':
         return this.#hold(key, read)
       case 'switch.finished': {
-        if (granted !== undefined) this.#release(key)
+        this.#release(key)
         const time =
           granted?.time ??
           new Date(Date.parse(record.time) - (record.durationMs ?? 0)).toISOString()
@@ -72,7 +76,9 @@ export class RowJoiner {
   }
 
   #hold(key: string, read: ReadRecord): Row[] {
-    if (this.#open.get(key)?.push(read) === undefined) this.#open.set(key, [read])
+    const waiting = this.#open.get(key) ?? []
+    waiting.push(read)
+    this.#open.set(key, waiting)
     this.#size += read.size
     if (this.#size <= MAX_OPEN_CHARACTERS) return []
     const rows = this.drain(MAX_OPEN_CHARACTERS * 0.9)
@@ -80,10 +86,15 @@ export class RowJoiner {
     return rows
   }
 
-  /** Takes the newest: an older one with the same key was left by a process that died. */
+  /**
+   * Drops the newest grant with this key, if there is one. An older one was left by a process that
+   * died.
+   */
   #release(key: string): void {
-    const waiting = this.#open.get(key)!
-    this.#size -= waiting.pop()!.size
+    const waiting = this.#open.get(key) ?? []
+    const newest = waiting.pop()
+    if (newest === undefined) return
+    this.#size -= newest.size
     if (waiting.length === 0) this.#open.delete(key)
   }
 }
@@ -97,32 +108,24 @@ function refusesLateGrant(refused: AuditRecord<'switch.refused'>, granted: Audit
 }
 
 function rowOf(record: AuditRecord, outcome: Row['outcome'], time = record.time): Row {
-  const {
-    requestId,
-    caller,
-    target,
-    method,
-    methodOverrides,
-    path,
-    ip,
-    authMethod,
-    reason,
-    grant,
-    attributes
-  } = record
   const { status, durationMs, code, check } = record as Ending
-  const auditFields = {
-    requestId,
-    caller,
-    target,
-    method,
-    methodOverrides,
-    path,
-    ip,
-    authMethod,
-    reason,
-    grant,
-    attributes
+  return {
+    time,
+    outcome,
+    requestId: record.requestId,
+    caller: record.caller,
+    target: record.target,
+    method: record.method,
+    methodOverrides: record.methodOverrides,
+    path: record.path,
+    ip: record.ip,
+    authMethod: record.authMethod,
+    reason: record.reason,
+    grant: record.grant,
+    attributes: record.attributes,
+    status,
+    durationMs,
+    code,
+    check
   }
-  return { time, outcome, ...auditFields, status, durationMs, code, check }
 }

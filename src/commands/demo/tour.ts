@@ -14,7 +14,10 @@ export interface DemoAddresses {
   readonly browserUrl: string
 }
 
-/** What the demo prints. Each command stands alone and names its files in full, so it can be pasted in any folder. */
+/**
+ * What the demo prints. Each command stands alone and names its files in full, so it can be pasted
+ * in any folder.
+ */
 export function tour({ folder, url, browserUrl }: DemoAddresses): string {
   const file = (name: string): string => shellQuote(join(folder, name))
   const token = (name: string): string =>

@@ -26,7 +26,7 @@ function flag(
   return { attribute, disables, filter }
 }
 
-// A value that makes no sense disables.
+// A value that cannot be understood counts as disabled.
 const PRESETS = {
   openldap: flag('pwdAccountLockedTime', () => true),
   '389ds': flag('nsAccountLock', (value) => value.toLowerCase() !== 'false'),
@@ -49,16 +49,18 @@ interface DisabledRule {
 
 /** With no option, every preset applies: servers ignore attributes that they do not know. */
 export function compileDisabled(option: LdapOptions['disabled']): DisabledRule {
-  const flags =
-    option === undefined
-      ? Object.values(PRESETS)
-      : [typeof option === 'string' ? PRESETS[option] : customFlag(option)]
+  const flags = flagsOf(option)
   return {
     attributes: flags.map(({ attribute }) => attribute),
     filter: new OrFilter({ filters: flags.map(({ filter }) => filter) }),
     isDisabled: (entry) =>
       flags.some(({ attribute, disables }) => valuesOf(entry, attribute).some(disables))
   }
+}
+
+function flagsOf(option: LdapOptions['disabled']): Flag[] {
+  if (option === undefined) return Object.values(PRESETS)
+  return [typeof option === 'string' ? PRESETS[option] : customFlag(option)]
 }
 
 function customFlag({ attribute, values }: { attribute: string; values?: string[] }): Flag {

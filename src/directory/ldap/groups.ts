@@ -2,16 +2,27 @@ import { AndFilter, NoSuchObjectError, type Entry as LdapEntry } from 'ldapts'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { FaultyEntry } from '../entry.js'
 import type { GroupsOptions } from './schema.js'
-import type { LdapServer } from './server.js'
-import { anyOf, isCutShort, isUnder, parseBase, parseDn, parseFilter, valuesOf } from './syntax.js'
+import { NO_ATTRIBUTES, type LdapServer } from './server.js'
+import {
+  anyOf,
+  isCutShort,
+  isUnder,
+  parseBase,
+  parseDn,
+  parseFilter,
+  rdnValueOf,
+  valuesOf
+} from './syntax.js'
 
 const MAX_GROUPS = 1000
 
+export type GroupsReader = (user: LdapEntry, username: string) => Promise<string[] | FaultyEntry>
+
 export interface Groups {
-  /** What a user's entry must be read with. */
+  /** The attributes to request along with a user's entry. */
   readonly attributes: readonly string[]
   /** A reader for one batch of users, which asks about each group once. */
-  reader(): (user: LdapEntry, username: string) => Promise<string[] | FaultyEntry>
+  reader(): GroupsReader
 }
 
 export function compileGroups(options: GroupsOptions, path: KeyPath, server: LdapServer): Groups {
@@ -21,29 +32,36 @@ export function compileGroups(options: GroupsOptions, path: KeyPath, server: Lda
   const stray = (['member', 'filter'] as const).find(
     (key) => from !== 'search' && options[key] !== undefined
   )
-  if (stray !== undefined)
+  if (stray !== undefined) {
     throw new OptionError([...path, stray], 'has no effect without from: search')
+  }
   const listsNames = member.toLowerCase() === 'memberuid'
-  if (listsNames && nested)
+  if (listsNames && nested) {
     throw new OptionError([...path, 'nested'], 'cannot go with memberUid, which lists only users')
+  }
 
-  // Whoever may create a group elsewhere in the tree could otherwise give it the name of one that confers roles.
-  const statedIn = (entry: LdapEntry): string[] =>
+  // Whoever may create a group elsewhere in the tree could otherwise give it the name of one that
+  // confers roles.
+  const memberOf = (entry: LdapEntry): string[] =>
     valuesOf(entry, 'memberOf').filter((dn) => isUnder(parseDn(dn), base))
 
-  async function holding(value: string): Promise<string[]> {
+  async function groupsWithMember(value: string): Promise<string[]> {
     const query = new AndFilter({ filters: [filter, anyOf(member, [value])] })
-    return (await server.search(options.base, { filter: query, attributes: ['1.1'] })).map(
-      ({ dn }) => dn
-    )
+    const groups = await server.search(options.base, { filter: query, attributes: NO_ATTRIBUTES })
+    return groups.map(({ dn }) => dn)
+  }
+
+  async function directGroupsOf(user: LdapEntry, username: string): Promise<string[]> {
+    if (from === 'memberOf') return memberOf(user)
+    return groupsWithMember(listsNames ? username : user.dn)
   }
 
   async function parentsOf(group: string): Promise<string[]> {
-    if (from === 'search') return holding(group)
+    if (from === 'search') return groupsWithMember(group)
     try {
       const entries = await server.search(group, { scope: 'base', attributes: ['memberOf'] })
       if (entries.some(isCutShort)) throw new Error(`${group} is in too many groups`)
-      return entries.flatMap(statedIn)
+      return entries.flatMap(memberOf)
     } catch (error) {
       // Servers leave memberOf behind when a group is deleted.
       if (error instanceof NoSuchObjectError) return []
@@ -54,22 +72,27 @@ export function compileGroups(options: GroupsOptions, path: KeyPath, server: Lda
   return {
     attributes: from === 'memberOf' ? ['memberOf'] : [],
     reader() {
-      const asked = new Map<string, Promise<string[]>>()
-      const ask = (group: string): Promise<string[]> =>
-        asked.get(group) ?? asked.set(group, parentsOf(group)).get(group)!
+      const parentsByGroup = new Map<string, Promise<string[]>>()
+      function cachedParentsOf(group: string): Promise<string[]> {
+        const parents = parentsByGroup.get(group) ?? parentsOf(group)
+        parentsByGroup.set(group, parents)
+        return parents
+      }
       return async (user, username) => {
         const found = new Set<string>()
-        let level =
-          from === 'memberOf' ? statedIn(user) : await holding(listsNames ? username : user.dn)
+        let level = await directGroupsOf(user, username)
         while (level.length > 0) {
           // Following only what is new ends every cycle.
           const fresh = [...new Set(level)].filter((group) => !found.has(group))
           for (const group of fresh) found.add(group)
-          if (found.size > MAX_GROUPS)
+          if (found.size > MAX_GROUPS) {
             return new FaultyEntry(username, `it is in over ${MAX_GROUPS} groups`)
-          level = nested ? (await Promise.all(fresh.map(ask))).flat() : []
+          }
+          if (!nested) break
+          const parents = await Promise.all(fresh.map(cachedParentsOf))
+          level = parents.flat()
         }
-        return [...found].map((dn) => (name === 'dn' ? dn : parseDn(dn)[0]!.value)).sort()
+        return [...found].map((dn) => (name === 'dn' ? dn : rdnValueOf(dn))).sort()
       }
     }
   }

@@ -17,6 +17,9 @@ const MAX_PAGED_SEARCHES = 16
 // A wrong password, tried for every request, would soon lock the account.
 const BIND_RETRY_MS = 5000
 
+/** Asks the server for DNs alone (RFC 4511, section 4.5.1.8). */
+export const NO_ATTRIBUTES = ['1.1']
+
 /** Look-ups share one session, which is replaced when it ends. Each paged search has its own. */
 export class LdapServer {
   readonly #endpoint: Endpoint
@@ -33,7 +36,7 @@ export class LdapServer {
     this.#endpoint = endpointOf(options, path, context.timeoutMs)
   }
 
-  /** All of the matches, or an error: never a part. */
+  /** Returns all of the matches or throws. It never returns only some of them. */
   async search(base: string, options: SearchOptions): Promise<LdapEntry[]> {
     try {
       return await this.#session().search(base, options)
@@ -42,8 +45,10 @@ export class LdapServer {
     }
     const entries: LdapEntry[] = []
     for await (const entry of this.stream(base, options)) {
-      if (entries.push(entry) > MAX_RESULTS)
+      entries.push(entry)
+      if (entries.length > MAX_RESULTS) {
         throw new Error(`an LDAP search under ${base} has over ${MAX_RESULTS} results`)
+      }
     }
     return entries
   }
@@ -51,8 +56,9 @@ export class LdapServer {
   async *stream(base: string, options: SearchOptions): AsyncIterable<LdapEntry> {
     // The shared session goes first, so that its pause after a refused password holds here too.
     await this.probe(base)
-    if (this.#paging.size >= MAX_PAGED_SEARCHES)
+    if (this.#paging.size >= MAX_PAGED_SEARCHES) {
       throw new Error(`${MAX_PAGED_SEARCHES} paged LDAP searches are under way`)
+    }
     const session = new Session(this.#endpoint)
     this.#paging.add(session)
     try {
@@ -65,7 +71,7 @@ export class LdapServer {
 
   /** Fails unless the server answers and has this entry. */
   async probe(dn: string): Promise<void> {
-    await this.#session().search(dn, { scope: 'base', attributes: ['1.1'] })
+    await this.#session().search(dn, { scope: 'base', attributes: NO_ATTRIBUTES })
   }
 
   close(): void {
@@ -96,13 +102,16 @@ function endpointOf(options: LdapOptions, path: KeyPath, timeoutMs: number): End
     throw refuse('url', 'expected ldaps://HOST or ldap://HOST, with a port at most')
   }
   const url = new URL(options.url)
-  if (url.protocol === 'ldaps:' && startTls)
+  if (url.protocol === 'ldaps:' && startTls) {
     throw refuse('startTls', 'is for an ldap: URL. An ldaps: one has TLS from the start')
+  }
   if (url.protocol === 'ldap:' && !startTls) {
-    if (options.ca !== undefined)
+    if (options.ca !== undefined) {
       throw refuse('ca', 'has no effect without an ldaps: URL or startTls: true')
-    if (!isLoopback(url) && !allowInsecurePlaintext)
+    }
+    if (!isLoopback(url) && !allowInsecurePlaintext) {
       throw refuse('url', 'expected ldaps:, or startTls: true. Plain ldap: is for loopback only')
+    }
   }
   const host = url.hostname.replace(/^\[|\]$/g, '')
   const ca = options.ca === undefined ? undefined : readPem(options.ca, [...path, 'ca'])

@@ -16,7 +16,10 @@ export interface Endpoint {
   readonly timeoutMs: number
 }
 
-/** One connection, secured and bound. Once ended it stays so: ldapts would reconnect by itself, unbound and in plain text. */
+/**
+ * One connection, secured and bound. An ended session is never reopened, since ldapts would
+ * reconnect by itself, unbound and in plain text.
+ */
 export class Session {
   readonly #client: Client
   readonly #sockets: net.Socket[] = []
@@ -26,25 +29,11 @@ export class Session {
   #failure: Error | undefined
 
   constructor(private readonly endpoint: Endpoint) {
-    const owned = <Connect extends (...given: never[]) => net.Socket>(connect: Connect): Connect =>
-      ((...given) => {
-        if (this.#failure !== undefined) throw this.#failure
-        const socket = connect(...given)
-          .setKeepAlive(true, KEEP_ALIVE_MS)
-          .setNoDelay()
-        // Later than ldapts hears of it, so that an error that explains the end is the one that is kept.
-        this.#sockets.push(
-          socket.once('close', () =>
-            setImmediate(() => this.end(new Error('the LDAP connection was closed')))
-          )
-        )
-        return socket
-      }) as Connect
     this.#client = new Client({
       url: endpoint.url,
       tlsOptions: /^ldaps:/i.test(endpoint.url) ? endpoint.tls : undefined,
-      createConnection: owned(net.connect),
-      createSecureConnection: owned(tls.connect)
+      createConnection: this.#tracked(net.connect),
+      createSecureConnection: this.#tracked(tls.connect)
     })
     this.#opened = this.#within(() => this.#open()).catch((error: unknown) =>
       this.end(error as Error)
@@ -62,10 +51,13 @@ export class Session {
     if (this.#underWay < MAX_UNDER_WAY) this.#underWay++
     else await new Promise<void>((resolve) => this.#waiting.push(resolve))
     try {
-      // Nobody waits for it any more. Behind a slow server, the queue would otherwise grow without end.
-      if (performance.now() > deadline)
+      // A search whose caller has given up is not sent. Behind a slow server, the queue would
+      // otherwise grow without end.
+      if (performance.now() > deadline) {
         throw this.#failure ?? new Error('an LDAP search timed out before its turn')
-      return (await this.#whileBound(() => this.#client.search(base, options))).searchEntries
+      }
+      const result = await this.#whileBound(() => this.#client.search(base, options))
+      return result.searchEntries
     } finally {
       const next = this.#waiting.shift()
       if (next === undefined) this.#underWay--
@@ -89,6 +81,21 @@ export class Session {
     for (const socket of this.#sockets) socket.destroy()
   }
 
+  /** Wraps `connect`, so that the session knows each socket, and opens none after it has ended. */
+  #tracked<Connect extends (...args: never[]) => net.Socket>(connect: Connect): Connect {
+    const tracked = (...args: never[]): net.Socket => {
+      if (this.#failure !== undefined) throw this.#failure
+      const socket = connect(...args)
+      socket.setKeepAlive(true, KEEP_ALIVE_MS)
+      socket.setNoDelay()
+      // ldapts handles the close first, so that an error that explains it is the one that is kept.
+      socket.once('close', () => setImmediate(() => this.end()))
+      this.#sockets.push(socket)
+      return socket
+    }
+    return tracked as Connect
+  }
+
   async #open(): Promise<void> {
     const { startTls, tls, bind } = this.endpoint
     if (startTls) await this.#client.startTLS({ ...tls })
@@ -100,7 +107,7 @@ export class Session {
     return this.#failure === undefined ? this.#within(operation) : Promise.reject(this.#failure)
   }
 
-  /** Anything but the server's own "no" leaves the connection in doubt, and ends it. */
+  /** Any failure other than an LDAP result code leaves the connection in doubt, and ends it. */
   async #within<T>(operation: () => Promise<T>): Promise<T> {
     try {
       return await callWithin(this.endpoint.timeoutMs, operation)

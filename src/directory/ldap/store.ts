@@ -5,7 +5,7 @@ import { FaultyEntry, type Entry } from '../entry.js'
 import { badCursor } from '../query.js'
 import type { Store, StoreContext } from '../store.js'
 import { compileDisabled } from './disabled.js'
-import { compileGroups, type Groups } from './groups.js'
+import { compileGroups, type GroupsReader } from './groups.js'
 import type { LdapOptions } from './schema.js'
 import { LdapServer } from './server.js'
 import { anyOf, isCutShort, parseBase, parseFilter, valuesOf } from './syntax.js'
@@ -39,23 +39,27 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
 
   async function toEntries(
     found: LdapEntry,
-    groupsOf: ReturnType<Groups['reader']> | undefined
+    groupsOf: GroupsReader | undefined
   ): Promise<(Entry | FaultyEntry)[]> {
     const names = valuesOf(found, nameAttribute)
     const [username] = names
-    if (username === undefined)
+    if (username === undefined) {
       throw new Error(
-        `${found.dn} came without ${nameAttribute}. Check map.username, and what the bind DN may read`
+        `${found.dn} came without ${nameAttribute}. ` +
+          'Check map.username, and what the bind DN may read'
       )
+    }
     // Disabled under one name in another layer, the user could otherwise log in under the other.
-    if (names.length > 1)
+    if (names.length > 1) {
       return names.map(
         (name) => new FaultyEntry(name, `${found.dn} has several values of ${nameAttribute}`)
       )
-    if (isCutShort(found))
+    }
+    if (isCutShort(found)) {
       return [
         new FaultyEntry(username, `the server sent only a part of an attribute of ${found.dn}`)
       ]
+    }
     const memberships = await groupsOf?.(found, username)
     if (memberships instanceof FaultyEntry) return [memberships]
     return [
@@ -65,12 +69,7 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
         displayName: valuesOf(found, displayName)[0],
         roles: roles === undefined ? undefined : valuesOf(found, roles),
         groups: memberships,
-        attributes: Object.fromEntries(
-          Object.entries(attributes).flatMap(([key, attribute]) => {
-            const values = valuesOf(found, attribute)
-            return values.length === 0 ? [] : [[key, values.length === 1 ? values[0] : values]]
-          })
-        ),
+        attributes: mapAttributes(found, attributes),
         enabled: !disabled.isDisabled(found)
       }
     ]
@@ -88,21 +87,29 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
       return (await Promise.all(found.map((entry) => toEntries(entry, groupsOf)))).flat()
     },
 
-    // Servers need not sort, and their paging cookies die with the connection. So a later page streams past the earlier names.
+    // Servers need not sort, and a paging cookie is valid only on its own connection. So a later
+    // page streams past the earlier names.
     async *names({ status, q, after, skip }) {
-      const contains = [nameAttribute, displayName].map(
-        (attribute) => new SubstringFilter({ attribute, any: [q] })
-      )
-      const filter = usersWith(
-        ...(status === 'disabled' ? [disabled.filter] : []),
-        ...(q === '' ? [] : [new OrFilter({ filters: contains })])
-      )
+      const conditions: Filter[] = []
+      if (status === 'disabled') conditions.push(disabled.filter)
+      if (q !== '') {
+        const contains = [nameAttribute, displayName].map(
+          (attribute) => new SubstringFilter({ attribute, any: [q] })
+        )
+        conditions.push(new OrFilter({ filters: contains }))
+      }
+      const filter = usersWith(...conditions)
       let awaited = after && foldName(after)
       for await (const entry of server.stream(base, { filter, attributes: [nameAttribute] })) {
         const [name] = valuesOf(entry, nameAttribute)
         if (name === undefined) continue
-        if (awaited === undefined && skip-- <= 0) yield name
-        if (awaited === foldName(name)) awaited = undefined
+        if (awaited !== undefined) {
+          if (awaited === foldName(name)) awaited = undefined
+        } else if (skip > 0) {
+          skip--
+        } else {
+          yield name
+        }
       }
       if (awaited !== undefined) throw badCursor()
     },
@@ -110,4 +117,17 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
     ready: () => server.probe(base),
     close: async () => server.close()
   }
+}
+
+/** One value becomes text, several become a list, and an attribute with none is left out. */
+function mapAttributes(
+  entry: LdapEntry,
+  attributes: Readonly<Record<string, string>>
+): Record<string, unknown> {
+  const mapped: [string, unknown][] = []
+  for (const [key, attribute] of Object.entries(attributes)) {
+    const values = valuesOf(entry, attribute)
+    if (values.length > 0) mapped.push([key, values.length === 1 ? values[0] : values])
+  }
+  return Object.fromEntries(mapped)
 }

@@ -5,7 +5,7 @@ import { isLoopback } from '../../config/urls.js'
 import { messageOf } from '../../support/errors.js'
 
 const DEFAULT_CONNECTIONS = 10
-const GOODBYE_MS = 1000
+const CLOSE_TIMEOUT_MS = 1000
 
 export interface Queryable {
   query<Row extends pg.QueryResultRow>(text: string, values?: unknown[]): Promise<{ rows: Row[] }>
@@ -17,7 +17,7 @@ interface Settings {
   readonly readOnly?: boolean
 }
 
-/** A pool in which every wait has an end. It connects on first use. */
+/** A pool in which every wait has a time limit. It connects on first use. */
 export class Database implements Queryable {
   readonly #config: pg.ClientConfig
   readonly #pool: pg.Pool
@@ -30,8 +30,9 @@ export class Database implements Queryable {
     { timeoutMs, maxConnections = DEFAULT_CONNECTIONS, readOnly = false }: Settings
   ) {
     const { searchParams } = checkUrl(url, path)
-    if (readOnly && searchParams.has('options'))
+    if (readOnly && searchParams.has('options')) {
       throw new OptionError(path, 'may not set options beside a query, which they keep read-only')
+    }
     this.#config = {
       connectionString: url,
       fallback_application_name: 'switch-once',
@@ -42,7 +43,8 @@ export class Database implements Queryable {
       keepAlive: true,
       stream: () => {
         const socket = new Socket()
-        this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)))
+        this.#sockets.add(socket)
+        socket.once('close', () => this.#sockets.delete(socket))
         return socket
       }
     }
@@ -66,7 +68,7 @@ export class Database implements Queryable {
       committed = true
       return result
     } finally {
-      // Hanging up rolls back, and cannot hang.
+      // Closing the connection rolls back, and unlike ROLLBACK it never waits for the server.
       client.release(!committed)
     }
   }
@@ -77,7 +79,8 @@ export class Database implements Queryable {
   }
 
   close(): Promise<void> {
-    return (this.#closing ??= this.#close())
+    this.#closing ??= this.#close()
+    return this.#closing
   }
 
   async #close(): Promise<void> {
@@ -85,7 +88,7 @@ export class Database implements Queryable {
     await Promise.race([
       this.#pool.end(),
       new Promise((resolve) => {
-        timer = setTimeout(resolve, GOODBYE_MS)
+        timer = setTimeout(resolve, CLOSE_TIMEOUT_MS)
       })
     ])
     clearTimeout(timer)
@@ -114,7 +117,8 @@ function checkUrl(text: string, path: KeyPath): URL {
   if (!isLocal && !ssl && url.searchParams.get('sslmode') !== 'disable') {
     throw new OptionError(
       path,
-      'needs ?sslmode=verify-full for a server that is not on loopback, or ?sslmode=disable to do without TLS'
+      'needs ?sslmode=verify-full for a server that is not on loopback, ' +
+        'or ?sslmode=disable to do without TLS'
     )
   }
   return url

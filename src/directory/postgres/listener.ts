@@ -9,8 +9,8 @@ const LEASE_MS = 750
 const RETRY_MS = 500
 
 /**
- * Hears of every change to our tables. A connection can die without a word, so silence counts as
- * "nothing changed" only for a moment after the server has answered on it.
+ * Listens for changes to our tables. A connection can die unnoticed, so the lack of a notification
+ * counts as "nothing changed" only for a short lease after the server has answered a heartbeat.
  */
 export class ChangeListener {
   readonly #closing = new AbortController()
@@ -39,11 +39,12 @@ export class ChangeListener {
     const { signal } = this.#closing
     while (!signal.aborted) {
       await this.#listen(signal).catch((error: unknown) => {
-        if (!this.#isLost && !signal.aborted)
+        if (!this.#isLost && !signal.aborted) {
           this.context.log.warn(
             { err: error },
             'cannot listen to the users database, so look-ups are not cached'
           )
+        }
         this.#isLost = true
       })
       this.#hangUp()
@@ -52,7 +53,8 @@ export class ChangeListener {
   }
 
   async #listen(signal: AbortSignal): Promise<never> {
-    const client = (this.#client = this.database.newClient())
+    const client = this.database.newClient()
+    this.#client = client
     client.on('notification', this.changed).on('error', () => {
       if (this.#client === client) this.#hangUp()
     })

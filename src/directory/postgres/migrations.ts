@@ -3,7 +3,10 @@ import type { Database, Queryable } from './database.js'
 
 export const CHANNEL = 'switch_once_users'
 
-/** Step n takes a database from version n to n + 1. Databases outlive releases: never change a step, add one. */
+/**
+ * Step n takes a database from version n to n + 1. Databases outlive releases: never change a step,
+ * add one.
+ */
 const STEPS = [
   `CREATE SCHEMA IF NOT EXISTS switch_once;
 
@@ -22,7 +25,9 @@ const STEPS = [
     enabled boolean NOT NULL DEFAULT true,
     overlay boolean NOT NULL DEFAULT false,
     CONSTRAINT name_key_is_lower_case_username
-      CHECK (name_key = lower(CASE WHEN octet_length(username) = length(username) THEN username ELSE name_key END COLLATE "C"))
+      CHECK (name_key = lower(
+        CASE WHEN octet_length(username) = length(username) THEN username ELSE name_key END
+        COLLATE "C"))
   );
   CREATE INDEX users_disabled ON switch_once.users (name_key) WHERE NOT enabled;
 
@@ -37,17 +42,22 @@ const STEPS = [
 
 const VERSION = STEPS.length
 
-/** Brings the schema up to this release's version, all or nothing. Two at once take turns. */
+/**
+ * Brings the schema up to this release's version, all or nothing. A lock makes a second migration
+ * wait for the first.
+ */
 export function migrate(database: Database): Promise<{ from: number; to: number }> {
   return database.transaction(async (client) => {
     await client.query("SELECT pg_advisory_xact_lock(hashtext('switch_once migrate'))")
     const { rows } = await client.query<{ server_encoding: string }>('SHOW server_encoding')
-    if (rows[0]?.server_encoding !== 'UTF8')
+    if (rows[0]?.server_encoding !== 'UTF8') {
       throw new InputError('The database must have the encoding UTF8, so that it can hold any name')
+    }
     const from = await versionOf(client)
     for (const step of STEPS.slice(from)) await client.query(step)
-    if (from < VERSION)
+    if (from < VERSION) {
       await client.query('UPDATE switch_once.schema_version SET version = $1', [VERSION])
+    }
     return { from, to: VERSION }
   })
 }
@@ -62,17 +72,20 @@ export async function assertCurrent(client: Queryable): Promise<void> {
   throw new InputError(`The database ${found}. Run: switch-once database migrate`)
 }
 
-/** Refuses a newer version: it may have ways to shut a user out that this release would not see. */
+/** Refuses a newer version: it may have ways to disable a user that this release would not see. */
 async function versionOf(client: Queryable): Promise<number> {
   const table = await client.query(
-    "SELECT FROM pg_catalog.pg_tables WHERE schemaname = 'switch_once' AND tablename = 'schema_version'"
+    'SELECT FROM pg_catalog.pg_tables ' +
+      "WHERE schemaname = 'switch_once' AND tablename = 'schema_version'"
   )
   if (table.rows.length === 0) return 0
-  const version =
-    (await client.query<{ version: number }>('SELECT version FROM switch_once.schema_version'))
-      .rows[0]?.version ?? 0
+  const { rows } = await client.query<{ version: number }>(
+    'SELECT version FROM switch_once.schema_version'
+  )
+  const version = rows[0]?.version ?? 0
   if (version <= VERSION) return version
   throw new InputError(
-    `The database has version ${version} of the switch_once schema, and this release knows only up to ${VERSION}. Upgrade fastify-switch-once`
+    `The database has version ${version} of the switch_once schema, ` +
+      `and this release knows only up to ${VERSION}. Upgrade fastify-switch-once`
   )
 }

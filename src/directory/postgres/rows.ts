@@ -32,10 +32,13 @@ export async function* namesIn(
   const { from, key, keyOfName, displayName } = source
   const { status, q } = scan
   const conditions = [`${key} > ${keyOfName}`]
-  if (status !== 'any')
+  if (status !== 'any') {
     conditions.push(status === 'enabled' ? 'u.enabled IS NOT FALSE' : 'NOT u.enabled')
+  }
   if (q !== '') conditions.push(`(strpos(${key}, $3) > 0 OR strpos(lower(${displayName}), $3) > 0)`)
-  const text = `SELECT u.username, ${key} AS key FROM ${from} WHERE ${conditions.join(' AND ')} ORDER BY 2 OFFSET $2 LIMIT ${NAMES_PER_QUERY}`
+  const text =
+    `SELECT u.username, ${key} AS key FROM ${from} ` +
+    `WHERE ${conditions.join(' AND ')} ORDER BY 2 OFFSET $2 LIMIT ${NAMES_PER_QUERY}`
   let start = [scan.after ?? '', scan.skip]
   for (;;) {
     const { rows } = await database.query<{ username: string; key: string }>(
@@ -43,7 +46,8 @@ export async function* namesIn(
       q === '' ? start : [...start, q]
     )
     for (const { username } of rows) yield username
-    if (rows.length < NAMES_PER_QUERY) return
-    start = [rows.at(-1)!.key, 0]
+    const lastOfFullPage = rows[NAMES_PER_QUERY - 1]
+    if (lastOfFullPage === undefined) return
+    start = [lastOfFullPage.key, 0]
   }
 }

@@ -12,7 +12,9 @@ const TABLE: Source = {
   keyOfName: '$1',
   displayName: 'u.display_name'
 }
-const SELECT = `SELECT username, id, display_name, roles, groups, attributes, enabled, overlay FROM ${TABLE.from} WHERE name_key = ANY ($1)`
+const SELECT =
+  'SELECT username, id, display_name, roles, groups, attributes, ' +
+  `enabled, overlay FROM ${TABLE.from} WHERE name_key = ANY ($1)`
 
 /** Users in our own schema. */
 export function tableStore(database: Database, context: StoreContext): Store {
@@ -20,8 +22,11 @@ export function tableStore(database: Database, context: StoreContext): Store {
   let checked: Promise<void> | undefined
   let closed = false
 
-  /** The version is checked again after every change, and each time while changes might go unheard. */
-  async function usable(): Promise<void> {
+  /**
+   * The schema's version is checked again after every change, and on every call while the listener
+   * might miss a change.
+   */
+  async function assertUsable(): Promise<void> {
     if (closed) throw new Error('the directory is closed')
     listener ??= new ChangeListener(
       database,
@@ -32,40 +37,45 @@ export function tableStore(database: Database, context: StoreContext): Store {
       context
     )
     if (!listener.isWatching(context.now())) checked = undefined
-    await (checked ??= assertCurrent(database)).catch((error: unknown) => {
+    checked ??= assertCurrent(database)
+    await checked.catch((error: unknown) => {
       checked = undefined
       throw error
     })
   }
 
   async function read(usernames: readonly string[]): Promise<(Entry | FaultyEntry)[]> {
-    await usable()
-    return (await database.query(SELECT, [usernames.map(foldName)])).rows.map(toEntry)
+    await assertUsable()
+    const { rows } = await database.query(SELECT, [usernames.map(foldName)])
+    return rows.map(toEntry)
   }
 
   return {
     read,
     async *names(scan) {
-      await usable()
+      await assertUsable()
       yield* namesIn(database, TABLE, { ...scan, after: foldName(scan.after ?? '') })
     },
     async write(username, change, approve) {
-      await usable()
+      await assertUsable()
       const key = foldName(username)
       try {
         await database.transaction(async (client) => {
-          // A holder that hangs must not keep others from disabling this user.
+          // A process that hangs while it holds the lock must not keep others from disabling this
+          // user.
           await client.query(
             `SET LOCAL idle_in_transaction_session_timeout = ${Math.ceil(2 * context.timeoutMs)}`
           )
-          // A lock on the name too, since there may be no row to lock yet.
+          // The name is locked too, since there may be no row to lock yet.
           await client.query(
             "SELECT pg_advisory_xact_lock(hashtext('switch_once users'), hashtext($1))",
             [key]
           )
-          const [before] = (await client.query(`${SELECT} FOR UPDATE`, [[key]])).rows.map(toEntry)
+          const { rows } = await client.query(`${SELECT} FOR UPDATE`, [[key]])
+          const [before] = rows.map(toEntry)
           if (before instanceof FaultyEntry) throw before
-          // Written first, so that a lack of privilege shows before anything is on record.
+          // The row is written before it is approved, so that a missing privilege shows before the
+          // change is in the audit log.
           await client.query('SAVEPOINT unapproved')
           await upsert(client, [{ username, overlay: true, ...change }], changedColumns(change))
           if (!(await approve(before))) await client.query('ROLLBACK TO unapproved')
@@ -90,15 +100,17 @@ const COLUMNS = 'name_key, username, id, display_name, roles, groups, attributes
 
 /** No other column is written back: a large number in `attributes` would return rounded. */
 function changedColumns(change: Change): string {
-  const changed = (column: string): boolean =>
-    column === 'name_key' || (column === 'display_name' ? 'displayName' : column) in change
+  const fieldOf = (column: string): string => (column === 'display_name' ? 'displayName' : column)
   return COLUMNS.split(', ')
-    .filter(changed)
+    .filter((column) => column === 'name_key' || fieldOf(column) in change)
     .map((column) => `${column} = excluded.${column}`)
     .join(', ')
 }
 
-/** Adds rows, and returns how many are now disabled. Where there is an `old` row, `assignments` is the SQL that updates it. */
+/**
+ * Adds rows, and returns how many of them end up disabled. Where there is an `old` row,
+ * `assignments` is the SQL that updates it.
+ */
 export async function upsert(
   client: Queryable,
   entries: readonly Entry[],

@@ -120,8 +120,9 @@ t.test(
           const expected = []
           const lines = ids.map((id, second) => {
             const start = open.get(id)
-            if (!open.delete(id))
+            if (!open.delete(id)) {
               return open.set(id, second) && granted(second, { requestId: `req-${id}` })
+            }
             expected.push(`30:${String(start).padStart(2, '0')} ${200 + second}`)
             return finished(second, { requestId: `req-${id}`, status: 200 + second })
           })
@@ -162,8 +163,9 @@ t.test('filters', async (t) => {
     ['30:00 200'],
     'an ending after --until still counts'
   )
-  for (const since of ['yesterday', '2026-02-30', '01/03/2026', '2026-03-01T09:30', ''])
+  for (const since of ['yesterday', '2026-02-30', '01/03/2026', '2026-03-01T09:30', '']) {
     await t.rejects(targets({ since }), /--since: expected a day/)
+  }
   await t.rejects(targets({ since: '1h', until: '2h' }), /--until: must be later/)
   await t.rejects(
     targets({ target: [''] }),

@@ -29,6 +29,7 @@ export default defineConfig(
     languageOptions: { globals: globals.node },
     plugins: { '@stylistic': stylistic, local: { rules: { layers } } },
     rules: {
+      curly: ['error', 'multi-line'],
       eqeqeq: 'error',
       'no-nested-ternary': 'error',
       'no-restricted-syntax': ['error', ...CLEVERNESS],
@@ -37,7 +38,7 @@ export default defineConfig(
     }
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.ts', '**/*.cts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

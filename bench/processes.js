@@ -29,8 +29,9 @@ export async function startOn(cores, port, command) {
     await once(socket, 'connect')
     return socket.destroy()
   }, 60_000)
-  if (child.exitCode !== null)
+  if (child.exitCode !== null) {
     throw new Error(`${command.slice(0, 2).join(' ')} did not start:\n${said}`)
+  }
   return { pid: child.pid, stop: () => child.kill() && exited }
 }
 

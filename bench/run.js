@@ -33,17 +33,21 @@ for (const [name, value] of Object.entries(numbers)) {
 const missing = ['wrk', 'haproxy', 'nginx', 'taskset', 'ps'].filter(
   (name) => systemProgram(name).skip
 )
-if (missing.length > 0 || availableParallelism() < 2)
+if (missing.length > 0 || availableParallelism() < 2) {
   refuse(
     `The benchmark needs Linux and two cores. Missing programs: ${missing.join(', ') || 'none'}.`
   )
-for (const name of positionals)
-  if (!Object.hasOwn(PARTS, name))
+}
+for (const name of positionals) {
+  if (!Object.hasOwn(PARTS, name)) {
     refuse(`There is no part called ${name}. There are: ${Object.keys(PARTS).join(', ')}.`)
+  }
+}
 
 console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.version}`)
 const upstream = await startUpstream()
-for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS))
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
   await PARTS[name](upstream, settings)
+}
 // The helper servers are still running, and are stopped on the way out.
 process.exit()

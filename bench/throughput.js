@@ -32,8 +32,9 @@ async function start(contender) {
     contender.command(serverPort, auditFile)
   )
   const port = contender.tunnel === undefined ? serverPort : await freePort()
-  if (contender.tunnel !== undefined)
+  if (contender.tunnel !== undefined) {
     await startOn(LOAD_CORE, port, contender.tunnel(port, serverPort))
+  }
   return { ...contender, ...server, port, auditFile, samples: [] }
 }
 
@@ -58,12 +59,14 @@ async function load({ name, pid, port, tokens, auditFile, auditLines }, seconds)
       .at(-1)
   )
   const after = usageOf(pid)
-  if (result.failures > 0 || result.requests === 0)
+  if (result.failures > 0 || result.requests === 0) {
     throw new Error(`${name}: ${result.failures} of ${result.requests} requests failed`)
+  }
   if (auditLines !== undefined) {
     const lines = parseInt(await runOn(LOAD_CORE, ['wc', '-l', auditFile]))
-    if (lines < auditLines * (result.requests - CONNECTIONS))
+    if (lines < auditLines * (result.requests - CONNECTIONS)) {
       throw new Error(`${name}: ${lines} audit lines for ${result.requests} requests`)
+    }
     truncateSync(auditFile)
   }
   const cpuMicros = ((after.cpuSeconds - before.cpuSeconds) / result.requests) * 1e6
@@ -72,8 +75,9 @@ async function load({ name, pid, port, tokens, auditFile, auditLines }, seconds)
 
 export async function throughput(upstream, { rounds, seconds, only }) {
   const servers = []
-  for (const contender of await allContenders(upstream))
+  for (const contender of await allContenders(upstream)) {
     if (only.test(contender.name)) servers.push(await start(contender))
+  }
   for (const server of servers) await load(server, 2 * seconds)
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`)

@@ -49,6 +49,7 @@ for (const [name, schema] of Object.entries({
   const file = new URL(`${name}.json`, folder)
   const text = `${JSON.stringify({ $schema: 'http://json-schema.org/draft-07/schema#', ...standard(schema, name === 'gateway') }, null, 1)}\n`
   if (!process.argv.includes('--check')) writeFileSync(file, text)
-  else if (readFileSync(file, 'utf8') !== text)
+  else if (readFileSync(file, 'utf8') !== text) {
     throw new Error(`${name}.json is out of date: npm run schemas`)
+  }
 }

@@ -18,8 +18,9 @@ await app.register(jwt, {
 app.addHook('preHandler', async (request, reply) => {
   const caller = directory.get((await request.jwtVerify()).sub)
   const target = directory.get(request.headers['x-switch-user-once'])
-  if (!caller?.roles.includes('ESAPIS_IMPERSONATE') || !target?.roles.includes('ORDERS_READ'))
+  if (!caller?.roles.includes('ESAPIS_IMPERSONATE') || !target?.roles.includes('ORDERS_READ')) {
     return reply.code(403).send()
+  }
   const { id: requestId, method, url: path, ip } = request
   audit.info({ requestId, caller: caller.username, target: target.username, method, path, ip })
   request.user = target

@@ -4,8 +4,6 @@ import { Check } from '@sinclair/typebox/value'
 import { OptionError, type KeyPath } from './input-error.js'
 import { pointerKeys } from './json-pointer.js'
 
-export { pointerKeys }
-
 /**
  * Returns the value, or throws an OptionError that names the key. It never quotes a value, which
  * may be a secret.

@@ -30,8 +30,9 @@ t.test('a file as people save it reads as a clean one', async (t) => {
     Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
     Buffer.from(text, 'utf16le').swap16(),
     '\ufeff{\r\n\t"name": "Zo\\u00eb",\r\n\t"roles": ["a"]\r\n}'
-  ])
+  ]) {
     t.strictSame(read(content), { name: 'Zoë', roles: ['a'] })
+  }
 })
 
 t.test('the schema, not the spelling, says what a value is', async (t) => {
@@ -80,8 +81,9 @@ t.test('an error names the file, the line and the key', async (t) => {
     ['free: &loop [*loop]', /is too large once aliases are followed/],
     [`free: ${'['.repeat(20_000)}`, /a\.yaml:1: /],
     [`name: ${'x'.repeat(4 * 1024 * 1024)}`, /a\.yaml: is over the limit of 4 MiB/]
-  ])
+  ]) {
     t.throws(() => read(content, {}), { name: 'InputError', message })
+  }
   t.throws(
     () => readYamlFile(join(folderWith(), 'b.yaml'), Schema),
     /b\.yaml: cannot be read: no such file/

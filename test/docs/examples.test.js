@@ -102,7 +102,7 @@ t.test('authentication: the issuers', async (t) => {
       { aud: undefined, client_id: 'CLIENT-ID', token_use: 'access', username: 'ann' },
       'partner:ann'
     ]
-  ])
+  ]) {
     t.strictSame(
       (
         await app.inject({
@@ -112,6 +112,7 @@ t.test('authentication: the issuers', async (t) => {
       ).json(),
       { user }
     )
+  }
 })
 
 t.test('authentication: Basic', async (t) => {

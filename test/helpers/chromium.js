@@ -18,13 +18,15 @@ export async function launch(t) {
     t.teardown(() => context.close())
     context.on('weberror', (error) => t.fail(String(error.error())))
     context.on('console', (message) => {
-      if (!allowsBreaches && /Content.Security.Policy|Trusted/i.test(message.text()))
+      if (!allowsBreaches && /Content.Security.Policy|Trusted/i.test(message.text())) {
         t.fail(message.text())
+      }
     })
-    if (caller !== undefined)
+    if (caller !== undefined) {
       await context.addCookies([
         { name: 'login', value: await issuer.token(caller), url: new URL(url).origin }
       ])
+    }
     const page = await context.newPage()
     if (url !== undefined) await page.goto(url)
     return page

@@ -10,11 +10,13 @@ const linesOf = (name) =>
 
 function buildContext() {
   const [first, ...kept] = linesOf('.dockerignore')
-  if (first !== '*' || !kept.every((line) => /^![\w./-]+$/.test(line)))
+  if (first !== '*' || !kept.every((line) => /^![\w./-]+$/.test(line))) {
     throw new Error('.dockerignore must be * and then plain exceptions')
+  }
   const context = folderWith()
-  for (const line of kept)
+  for (const line of kept) {
     cpSync(join(repository, line.slice(1)), join(context, line.slice(1)), { recursive: true })
+  }
   return context
 }
 

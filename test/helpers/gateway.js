@@ -116,8 +116,9 @@ export function underLoad(t, request, clients = 8) {
   const outcomes = []
   let isRunning = true
   const loops = Array.from({ length: clients }, async () => {
-    while (isRunning && outcomes.length < 100_000)
+    while (isRunning && outcomes.length < 100_000) {
       outcomes.push(await request().catch((error) => error))
+    }
   })
   const stop = async () => {
     isRunning = false

@@ -48,6 +48,7 @@ export async function untilListening({ child, exited }, port) {
     const socket = connect(port, '127.0.0.1')
     return once(socket, 'connect').finally(() => socket.destroy())
   })
-  if (child.exitCode !== null)
+  if (child.exitCode !== null) {
     throw new Error(`${child.spawnfile} did not start:\n${(await exited).stderr}`)
+  }
 }

@@ -32,8 +32,9 @@ export async function startPostgres(t) {
       ? { uid: NOBODY, gid: NOBODY }
       : { uid: process.getuid(), gid: process.getgid() }
   const authority = await createTestAuthority()
-  for (const [name, pem] of Object.entries({ ...(await authority.server()), ca: authority.ca }))
+  for (const [name, pem] of Object.entries({ ...(await authority.server()), ca: authority.ca })) {
     writeFileSync(join(cwd, name), pem, { mode: 0o600 })
+  }
   for (const name of ['.', 'cert', 'key']) chownSync(join(cwd, name), owner.uid, owner.gid)
   const made = await execute(
     postgres.path,
@@ -75,8 +76,9 @@ export async function startPostgres(t) {
     async database(users, options = '') {
       const name = `test${++databases}`
       await sql(urlOf('postgres'), `CREATE DATABASE ${name} ${options}`)
-      if (users !== undefined)
+      if (users !== undefined) {
         await migrateDatabase(urlOf(name)).then(() => importUsers(urlOf(name), usersFile(users)))
+      }
       return urlOf(name)
     }
   }

@@ -15,10 +15,11 @@ const cleanEnvironment = Object.fromEntries(
 function launch(file, args, { env, input, ...options } = {}) {
   const child = spawn(file, args, { env: { ...cleanEnvironment, ...env }, ...options })
   const output = { stdout: '', stderr: '' }
-  for (const name of ['stdout', 'stderr'])
+  for (const name of ['stdout', 'stderr']) {
     child[name]?.setEncoding('utf8').on('data', (text) => {
       output[name] += text
     })
+  }
   child.stdin?.on('error', () => {}).end(input)
   return {
     child,

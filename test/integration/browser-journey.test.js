@@ -79,8 +79,9 @@ t.test('the demo, in Chromium', { skip }, async (t) => {
         let tabs = 0;
         tabs < 30 && (await button(page, name).and(page.locator(':focus')).count()) === 0;
         tabs++
-      )
+      ) {
         await page.keyboard.press('Tab')
+      }
       await page.keyboard.press('Enter')
     }
     await press('Impersonate dtanner')

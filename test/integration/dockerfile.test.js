@@ -23,8 +23,9 @@ t.test(
     )
     t.ok(image.user[0] > 0, 'its user is not root')
     t.equal(image.exposed, image.env.SWITCH_ONCE_PORT)
-    for (const name of ['src', 'node_modules/typescript', 'node_modules/tap'])
+    for (const name of ['src', 'node_modules/typescript', 'node_modules/tap']) {
       t.notOk(existsSync(join(image.cwd, name)), `it has no ${name}`)
+    }
 
     // Root's own Node may be out of another user's reach. Anyone else stays who they are.
     const isRoot = process.getuid() === 0

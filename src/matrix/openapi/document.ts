@@ -35,10 +35,12 @@ export function readOpenApi(file: string): OpenApi {
 
 /** Reads the file that a `$ref` names. It opens nothing but local files. */
 function readReferred(url: URL): JsonObject {
-  if (url.protocol !== 'file:' || url.host !== '')
+  if (url.protocol !== 'file:' || url.host !== '') {
     throw new InputError('remote documents are never fetched')
-  if (!/\.(ya?ml|json)$/i.test(url.pathname))
+  }
+  if (!/\.(ya?ml|json)$/i.test(url.pathname)) {
     throw new InputError('only .yaml, .yml and .json files are read')
+  }
   return readDocument(relative('.', fileURLToPath(url)))
 }
 
@@ -59,13 +61,15 @@ function parseYaml(text: string, file: string): unknown {
     lineCounter
   })
   const [mistake] = document.errors
-  if (mistake !== undefined)
+  if (mistake !== undefined) {
     throw new InputError(`${file}:${lineCounter.linePos(mistake.pos[0]).line}: ${mistake.message}`)
+  }
   // An example such as 007, or an id of 19 digits, must keep its spelling.
   visit(document, {
     Scalar(_key, node) {
-      if (typeof node.value === 'number' && String(node.value) !== node.source)
+      if (typeof node.value === 'number' && String(node.value) !== node.source) {
         node.value = node.source
+      }
     }
   })
   try {

@@ -95,8 +95,9 @@ function offeredBy(schema: JsonObject): unknown {
 
 function scalarOf(type: unknown, { format, minimum }: JsonObject): unknown {
   if (type === 'boolean') return true
-  if (type === 'integer' || type === 'number')
+  if (type === 'integer' || type === 'number') {
     return typeof minimum === 'number' ? Math.max(1, minimum) : 1
+  }
   return BY_FORMAT.get(String(format)) ?? '1'
 }
 

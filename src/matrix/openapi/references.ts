@@ -48,8 +48,9 @@ export class References {
   #find(file: JsonObject, fragment: string): unknown {
     this.#hops++
     const keys = keysOf(fragment)
-    if (keys === undefined || keys.length > MAX_POINTER_KEYS || this.#hops > MAX_HOPS)
+    if (keys === undefined || keys.length > MAX_POINTER_KEYS || this.#hops > MAX_HOPS) {
       return undefined
+    }
     let value: unknown = file
     while (keys.length > 0 && value !== undefined) {
       // A key that is written beside a `$ref` needs no hop, which could lead back here.

@@ -256,6 +256,7 @@ t.test('what is not OpenAPI 3.0 or 3.1 is refused, with the cause', async (t) =>
     ['openapi: 4.0.0', /expected an OpenAPI 3.0 or 3.1/],
     ['openapi: 3.0.0\npaths: {}', /has no operations/],
     ['openapi: 3.0.0\npaths:\n\t/a: {}', /openapi.yaml:3: /]
-  ])
+  ]) {
     await t.rejects(draft(content), { name: 'InputError', message })
+  }
 })

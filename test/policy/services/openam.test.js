@@ -22,8 +22,9 @@ async function underOpenam(t, decide = () => ({ actions: { GET: true } }), optio
       if (
         headers['x-openam-username'] !== 'switch-once' ||
         decoded(headers['x-openam-password']) !== password
-      )
+      ) {
         return fail(401)
+      }
       server.tokens.add(tokenId)
       return server.loginAnswer ?? { tokenId, successUrl: '/am/console', realm: '/services' }
     }

@@ -3,6 +3,28 @@ import type { RequestHeaders } from '../identity/headers.js'
 import type { AuthMethod } from '../identity/identity.js'
 import type { MaybePromise } from '../support/steps.js'
 
+/** One party in a token's `act` claim (RFC 8693). */
+export interface Actor {
+  /** The actor's `sub`, or else their `client_id`, as the token has it. */
+  readonly id: string
+  /** `id` behind the issuer's `usernamePrefix`. For an actor of another issuer, `id` alone. */
+  readonly name: string
+  /** The actor's own value of `usernameClaim`, if they have one, behind the issuer's prefix. */
+  readonly username?: string | undefined
+  /** The actor's `iss`, where that is another issuer. Such an actor is none of our users. */
+  readonly issuer?: string | undefined
+}
+
+/** A token's `act` claim: somebody is already acting as the token's user. */
+export interface Delegation {
+  /** The issuer's `act` option. With `ignore`, a credential has no delegation. */
+  readonly mode: 'trust' | 'check'
+  /** The current actor, and then those who acted before them. */
+  readonly actors: readonly [Actor, ...Actor[]]
+  /** Whether this issuer may name that user. An id has no prefix, so it could find another's. */
+  readonly mayName: (username: string) => boolean
+}
+
 /** What a verified credential says. It is frozen, since one may serve many requests. */
 export interface Credential {
   readonly method: AuthMethod
@@ -10,9 +32,14 @@ export interface Credential {
   readonly caseInsensitive: boolean
   /** Roles that the credential confers. Where set, the user need not be in the directory. */
   readonly roles?: readonly string[] | undefined
+  /** True where the user must be in the directory although `roles` is set. */
+  readonly needsEntry?: boolean | undefined
+  readonly delegation?: Delegation | undefined
   /** A token's `act.sub`: somebody is already acting as `username`. */
   readonly actor?: string | undefined
   readonly acr?: string | undefined
+  /** Further contexts that the login has met, from Entra ID's `acrs`. Each counts as an `acr`. */
+  readonly acrs?: readonly string[] | undefined
   /** When the user last logged in, in seconds since the epoch. */
   readonly authTime?: number | undefined
 }

@@ -1,41 +1,24 @@
 import { pointerKeys, valueAt } from '../../config/json-pointer.js'
-import { foldName } from '../../identity/names.js'
-import type { JsonObject } from '../../support/json.js'
+import { isObject, type JsonObject } from '../../support/json.js'
 import { badToken, type Credential } from '../authenticator.js'
+import { readDelegation } from './actors.js'
 import type { IssuerOptions } from './schema.js'
+import { usernamesOf } from './usernames.js'
 
 /** Returns a function that turns one issuer's verified claims into a credential. */
 export function claimsReader(
   issuer: IssuerOptions,
   all: readonly IssuerOptions[]
 ): (claims: JsonObject) => Credential {
-  const {
-    usernameClaim = '/sub',
-    usernamePrefix = '',
-    allowedRoles,
-    caseInsensitive = false
-  } = issuer
-  const usernameKeys = pointerKeys(usernameClaim)
+  const { allowedRoles, allowUnknownUsers = false, caseInsensitive = false } = issuer
+  const usernames = usernamesOf(issuer, all)
   const rolesKeys = issuer.rolesClaim === undefined ? undefined : pointerKeys(issuer.rolesClaim)
   const required = Object.entries(issuer.claims ?? {}).map(([name, values]) => ({
     name,
     keys: name.startsWith('/') ? pointerKeys(name) : [name],
     values: [values].flat()
   }))
-  const longerPrefixes = all
-    .map((other) => foldName(other.usernamePrefix ?? ''))
-    .filter((prefix) => prefix.length > foldName(usernamePrefix).length)
   const isAllowedRole = (role: string): boolean => allowedRoles?.includes(role) ?? true
-
-  function readName(value: unknown, claim: string): string {
-    if (typeof value !== 'string' || value === '') throw badToken(`has no username at ${claim}`)
-    const name = usernamePrefix + value
-    // Otherwise an issuer with no prefix could speak for "partner:ann".
-    if (longerPrefixes.some((prefix) => foldName(name).startsWith(prefix))) {
-      throw badToken("names another issuer's user")
-    }
-    return name
-  }
 
   return (claims) => {
     for (const { name, keys, values } of required) {
@@ -44,15 +27,21 @@ export function claimsReader(
         .some((value) => isScalar(value) && values.includes(String(value)))
       if (!matches) throw badToken(`does not have the required ${name} claim`)
     }
-    const username = readName(valueAt(claims, usernameKeys), usernameClaim)
-    const hasActor = claims.act !== undefined
+    const username = usernames.find(claims)
+    if (username === undefined) throw badToken(`has no username at ${usernames.claim}`)
+    const roles = rolesKeys && readRoles(valueAt(claims, rolesKeys)).filter(isAllowedRole)
+    const delegation = readDelegation(claims, issuer, usernames)
     return Object.freeze({
       method: 'jwt',
       username,
       caseInsensitive,
-      roles: rolesKeys && readRoles(valueAt(claims, rolesKeys)).filter(isAllowedRole),
-      actor: hasActor ? readName(valueAt(claims, ['act', 'sub']), '/act/sub') : undefined,
+      roles,
+      // An issuer may sign for the whole world, so a stranger needs one of the allowed roles.
+      needsEntry: allowedRoles !== undefined && roles?.length === 0 && !allowUnknownUsers,
+      delegation,
+      actor: delegation?.actors[0].name,
       acr: typeof claims.acr === 'string' ? claims.acr : undefined,
+      acrs: claims.acrs === undefined ? undefined : textsIn([claims.acrs].flat()),
       authTime: typeof claims.auth_time === 'number' ? claims.auth_time : undefined
     })
   }
@@ -62,9 +51,24 @@ function isScalar(value: unknown): value is string | number | boolean {
   return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'
 }
 
-/** A list, or words with spaces between them, as in `scp`. */
+/** A list, words with spaces between them as in `scp`, or the keys of an object as from Zitadel. */
 function readRoles(value: unknown): string[] {
-  const roles = typeof value === 'string' ? value.split(' ') : value
-  if (!Array.isArray(roles)) return []
-  return roles.filter((role): role is string => typeof role === 'string' && role !== '')
+  if (typeof value === 'string') return textsIn(value.split(' '))
+  if (Array.isArray(value)) return textsIn(value)
+  if (!isObject(value)) return []
+  return textsIn(Object.keys(value).filter((role) => isGranted(value[role])))
+}
+
+/**
+ * Zitadel gives each role the organizations that granted it. A key with a list does not count, so
+ * that a pointer that stops short, at Keycloak's `{ roles: [] }`, confers nothing.
+ */
+function isGranted(grant: unknown): boolean {
+  if (!isObject(grant)) return grant === true
+  const organizations = Object.values(grant)
+  return organizations.length > 0 && organizations.every((domain) => typeof domain === 'string')
+}
+
+function textsIn(values: readonly unknown[]): string[] {
+  return values.filter((value): value is string => typeof value === 'string' && value !== '')
 }

@@ -52,10 +52,20 @@ export const IssuerSchema = Section({
   usernamePrefix: Type.Optional(Type.String()),
   /** Whether the name may differ from the directory's in letter case. Default: false. */
   caseInsensitive: Type.Optional(Flag),
-  /** A JSON Pointer to the caller's roles: a list, or words with spaces between. Default: none. */
+  /** A JSON Pointer to the caller's roles: a list, words, or an object's keys. Default: none. */
   rolesClaim: Type.Optional(Pointer),
   /** All that `rolesClaim` may confer. Default: any role, but required with several issuers. */
-  allowedRoles: Type.Optional(Names)
+  allowedRoles: Type.Optional(Names),
+  /**
+   * Lets in someone who is not in the directory although their token confers none of
+   * `allowedRoles`. Default: false.
+   */
+  allowUnknownUsers: Type.Optional(Flag),
+  /**
+   * What a token's `act` claim means. `trust` takes the issuer's word for the switch, `check` judges
+   * the actor as a caller who asked for it, and `ignore` reads no `act`. Default: `trust`.
+   */
+  act: Type.Optional(OneOf('trust', 'check', 'ignore'))
 })
 
 export type Algorithm = Static<typeof Algorithm>

@@ -1,26 +1,28 @@
 import { LRUCache } from 'lru-cache'
 import type { Context } from '../support/context.js'
-import { MAX_NAME_BYTES } from '../identity/names.js'
-import type { User } from '../identity/user.js'
-import type { MaybePromise } from '../support/steps.js'
-import type { Layers } from './layers.js'
+import { isPromise, type MaybePromise } from '../support/steps.js'
+import type { Store } from './store.js'
 
-interface Slot {
+// Room for the longest name, and for a JSON Pointer before it.
+const MAX_KEY_LENGTH = 512
+
+interface Slot<T> {
   /** When the look-up began. The answer may be that old, however late it arrived. */
   readonly askedAt: number
-  answer: MaybePromise<User | undefined>
+  answer: MaybePromise<T>
 }
 
 /**
- * One cache for all remote look-ups. It also keeps "no such user", but never a failure. Callers
- * share a look-up that is under way.
+ * A cache for remote look-ups. It also keeps "no such user", but never a failure. Callers share a
+ * look-up that is under way.
  */
-export class LookupCache {
+export class LookupCache<T> {
   // The key is the name as it was typed, so that a miss for one spelling can never hide the user
   // from another spelling.
-  readonly #slots: LRUCache<string, Slot>
+  readonly #slots: LRUCache<string, Slot<T>>
 
   constructor(
+    private readonly stores: readonly Store[],
     private readonly ttlMs: number,
     maxEntries: number,
     private readonly context: Context
@@ -28,26 +30,26 @@ export class LookupCache {
     this.#slots = new LRUCache({ max: maxEntries })
   }
 
-  lookUp(username: string, layers: Layers): MaybePromise<User | undefined> {
+  get(key: string, load: (key: string) => MaybePromise<T>): MaybePromise<T> {
     const now = this.context.now()
-    const known = this.#slots.get(username)
-    const hit = known !== undefined && this.#isFresh(known, layers, now)
+    const known = this.#slots.get(key)
+    const hit = known !== undefined && this.#isFresh(known, now)
     this.context.onCacheLookup?.('directory', hit)
     if (hit) return known.answer
 
-    const slot: Slot = { askedAt: now, answer: layers.find(username) }
-    if (slot.answer instanceof Promise) {
+    const slot: Slot<T> = { askedAt: now, answer: load(key) }
+    if (isPromise(slot.answer)) {
       // Only the slot is updated, so an answer that `clear` has dropped meanwhile is not put back.
       slot.answer.then(
-        (user) => {
-          slot.answer = user
+        (answer) => {
+          slot.answer = answer
         },
         () => {
-          if (this.#slots.peek(username) === slot) this.#slots.delete(username)
+          if (this.#slots.peek(key) === slot) this.#slots.delete(key)
         }
       )
     }
-    if (username.length <= MAX_NAME_BYTES) this.#slots.set(username, slot)
+    if (key.length <= MAX_KEY_LENGTH) this.#slots.set(key, slot)
     return slot.answer
   }
 
@@ -55,8 +57,8 @@ export class LookupCache {
     if (this.#slots.size > 0) this.#slots.clear()
   }
 
-  #isFresh({ askedAt }: Slot, { stores }: Layers, now: number): boolean {
-    for (const store of stores) {
+  #isFresh({ askedAt }: Slot<T>, now: number): boolean {
+    for (const store of this.stores) {
       if (store.isWatching?.(now) === false) return false
     }
     // A clock that was set back must not lengthen an entry's life.

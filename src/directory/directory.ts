@@ -13,7 +13,16 @@ export interface Directory {
    * applied. Throws UNAVAILABLE when the directory cannot answer. An entry that is in memory or
    * cached comes back without a promise.
    */
-  lookUp(username: string): MaybePromise<User | undefined>
+  lookUp(this: void, username: string): MaybePromise<User | undefined>
+  /**
+   * As `lookUp`, but a name that is nobody's username may be one of `aliases`. It gives 'shared'
+   * for an alias that several users hold. It is for targets, never for callers.
+   */
+  lookUpTarget(name: string): MaybePromise<User | undefined | 'shared'>
+  /** Every user who has exactly this id. Nothing makes a directory's ids unique. */
+  lookUpById(id: string): Promise<readonly User[]>
+  /** False where a layer cannot search by id, so that `lookUpById` may miss a user. */
+  readonly findsById: boolean
   /** Rejects while look-ups would fail. */
   ready(): Promise<void>
   close(): Promise<void>

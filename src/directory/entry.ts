@@ -3,6 +3,7 @@ import { validate } from '../config/validate.js'
 import { messageOf } from '../support/errors.js'
 import { foldName, isUsableName, MAX_NAME_BYTES } from '../identity/names.js'
 import type { UserEntry } from '../identity/user.js'
+import { aliasesAt } from './aliases.js'
 import { UserEntrySchema } from './schema.js'
 
 /** What one layer says of a user. An overlay only amends a user whom another layer holds. */
@@ -30,19 +31,20 @@ export interface Filter {
   readonly status: Status
   /** The search text, folded as names are. Empty text matches everyone. */
   readonly q: string
+  /** JSON Pointers to further fields that the search looks in. */
+  readonly aliases?: readonly string[]
 }
 
 export function hasStatus({ enabled = true }: Entry, status: Status): boolean {
   return status === 'any' || enabled === (status === 'enabled')
 }
 
-export function matches(entry: Entry, { status, q }: Filter): boolean {
-  return (
-    hasStatus(entry, status) &&
-    (q === '' ||
-      foldName(entry.username).includes(q) ||
-      foldName(entry.displayName ?? '').includes(q))
-  )
+export function matches(entry: Entry, { status, q, aliases = [] }: Filter): boolean {
+  if (!hasStatus(entry, status)) return false
+  if (q === '') return true
+  const names = [entry.username, entry.displayName ?? ''].map(foldName)
+  const texts = [...names, ...aliases.flatMap((pointer) => aliasesAt(entry, pointer))]
+  return texts.some((text) => text.includes(q))
 }
 
 /** Reads a record from outside, such as a row. Anything unexpected is a fault. */

@@ -1,7 +1,15 @@
 import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { foldName, isUsableName } from '../identity/names.js'
 import { createUser, withRoles, type User } from '../identity/user.js'
-import { andThen, callWithin, run, wait, type MaybePromise, type Steps } from '../support/steps.js'
+import {
+  andThen,
+  callWithin,
+  isPromise,
+  run,
+  wait,
+  type MaybePromise,
+  type Steps
+} from '../support/steps.js'
 import { FaultyEntry, mergeEntries, type Entry } from './entry.js'
 import type { Store } from './store.js'
 
@@ -24,6 +32,8 @@ export class Layers {
     readonly stores: readonly Store[],
     /** The indexes of the stores that take changes. */
     readonly writable: readonly number[],
+    /** The JSON Pointers of `directory.aliases`. */
+    readonly aliases: readonly string[],
     private readonly groupRoles: ReadonlyMap<string, readonly string[]>,
     private readonly timeoutMs: number
   ) {}
@@ -48,6 +58,21 @@ export class Layers {
     return andThen(run(this.#read(usernames)), (stackOf) =>
       usernames.map((username) => ({ username, stack: stackOf(username) }))
     )
+  }
+
+  /** The usernames that any layer suggests for a value of the field at this JSON Pointer. */
+  async namesBy(pointer: string, value: string): Promise<string[]> {
+    async function ask(store: Store): Promise<readonly string[]> {
+      if (store.namesBy !== undefined) return store.namesBy(pointer, value)
+      // A host's `findUser` may know the value as it knows a username.
+      return (await store.read([value])).map((entry) => entry.username)
+    }
+    try {
+      const lists = await callWithin(this.timeoutMs, () => Promise.all(this.stores.map(ask)))
+      return lists.flat()
+    } catch (error) {
+      throw directoryFailure(error)
+    }
   }
 
   *#stackOf(username: string): Steps<Stack> {
@@ -98,7 +123,7 @@ type Answer = readonly (Entry | FaultyEntry)[]
 
 function readAll(stores: readonly Store[], usernames: readonly string[]): MaybePromise<Answer[]> {
   const answers = stores.map((store) => store.read(usernames))
-  const mustWait = answers.some((answer) => answer instanceof Promise)
+  const mustWait = answers.some(isPromise)
   return mustWait ? Promise.all(answers.map(async (answer) => answer)) : (answers as Answer[])
 }
 

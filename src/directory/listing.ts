@@ -91,17 +91,19 @@ async function* candidates(
   context: Context
 ): AsyncIterable<Candidate> {
   const { status, from } = query
+  const { aliases } = layers
   // One layer may hold the flag while another holds the display name that is searched for.
   const filter: Filter = {
     status,
-    q: status === 'disabled' && stores.length > 1 ? '' : query.q
+    q: status === 'disabled' && stores.length > 1 ? '' : query.q,
+    aliases
   }
 
   function listedUser(layer: number, username: string, stack: Stack): User | undefined {
     const firstMatch = stack.findIndex((entry) => entry !== undefined && matches(entry, filter))
     if (firstMatch !== layer || !isUsableName(username)) return undefined
     const user = layers.userOf(stack)
-    return user !== undefined && matches(user, query) ? user : undefined
+    return user !== undefined && matches(user, { ...query, aliases }) ? user : undefined
   }
 
   for (const [layer, store] of stores.entries()) {

@@ -1,9 +1,10 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import { foldName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
+import { aliasesAt, ID_POINTER } from './aliases.js'
 import { matches, type Entry } from './entry.js'
 import type { Layers } from './layers.js'
-import type { Scan, Store } from './store.js'
+import { MAX_NAMES_BY, type Scan, type Store } from './store.js'
 
 const NAMES_BETWEEN_PAUSES = 1000
 
@@ -25,10 +26,16 @@ export function toLines(sorted: readonly (readonly [string, Entry])[]): string {
   return sorted.map(([key, entry]) => `${key}\t${JSON.stringify(entry)}\n`).join('')
 }
 
-/** Users by folded name. They must be added in that order. */
+/** Users by folded name, by id and by alias. They must be added in the order of their names. */
 export class UserIndex {
   readonly byKey = new Map<string, Slot>()
   readonly inOrder: Slot[] = []
+  /** For each JSON Pointer, the users by folded value. */
+  readonly byField = new Map<string, Map<string, Slot[]>>()
+
+  constructor(private readonly aliases: readonly string[]) {
+    for (const pointer of [ID_POINTER, ...aliases]) this.byField.set(pointer, new Map())
+  }
 
   add(lines: string): this {
     for (const line of lines.split('\n').slice(0, -1)) {
@@ -36,8 +43,21 @@ export class UserIndex {
       const slot = { key: line.slice(0, tab), json: line.slice(tab + 1), user: undefined }
       this.byKey.set(slot.key, slot)
       this.inOrder.push(slot)
+      // An entry that can have nothing to index is not parsed.
+      if (this.aliases.length > 0 || slot.json.includes('"id":')) this.#indexFields(slot)
     }
     return this
+  }
+
+  #indexFields(slot: Slot): void {
+    const entry = entryIn(slot)
+    for (const [pointer, byValue] of this.byField) {
+      for (const value of aliasesAt(entry, pointer)) {
+        const slots = byValue.get(value)
+        if (slots === undefined) byValue.set(value, [slot])
+        else slots.push(slot)
+      }
+    }
   }
 }
 
@@ -57,6 +77,11 @@ export class MemoryStore implements Store {
     return [...new Set(usernames.map(foldName))]
       .flatMap((key) => this.index.byKey.get(key) ?? [])
       .map(entryIn)
+  }
+
+  namesBy(pointer: string, value: string): string[] {
+    const slots = this.index.byField.get(pointer)?.get(foldName(value)) ?? []
+    return slots.slice(0, MAX_NAMES_BY).map((slot) => entryIn(slot).username)
   }
 
   async *names(scan: Scan): AsyncIterable<string> {

@@ -1,9 +1,11 @@
 import { OptionError, type KeyPath } from '../config/input-error.js'
+import type { User } from '../identity/user.js'
 import type { Context } from '../support/context.js'
-import { callWithin } from '../support/steps.js'
+import { callWithin, type MaybePromise } from '../support/steps.js'
 import { LookupCache } from './cache.js'
 import type { Directory } from './directory.js'
 import { checkRecord, sortEntries } from './entry.js'
+import { createFinder } from './finder.js'
 import { functionStore } from './function.js'
 import { directoryFailure, Layers } from './layers.js'
 import { MemoryStore, toLines, UserIndex } from './memory.js'
@@ -26,14 +28,17 @@ export async function openDirectory(
   const hasFindUser = sources.some(([layer]) => layer.findUser !== undefined)
   const ttl = options.cache?.ttl ?? (hasFindUser ? 0 : DEFAULT_TTL)
   const timeoutMs = (options.timeout ?? DEFAULT_TIMEOUT) * 1000
-  const cache = new LookupCache(
-    ttl * 1000,
-    options.cache?.maxEntries ?? DEFAULT_MAX_ENTRIES,
-    context
-  )
-  const storeContext = { ...context, timeoutMs, changed: () => cache.clear() }
+  const maxEntries = options.cache?.maxEntries ?? DEFAULT_MAX_ENTRIES
+  const aliases = [...(options.aliases ?? [])]
 
   const stores: Store[] = []
+  const userCache = new LookupCache<User | undefined>(stores, ttl * 1000, maxEntries, context)
+  const nameCache = new LookupCache<readonly string[]>(stores, ttl * 1000, maxEntries, context)
+  const changed = (): void => {
+    userCache.clear()
+    nameCache.clear()
+  }
+  const storeContext = { ...context, timeoutMs, aliases, changed }
   const writable: number[] = []
   const close = async (): Promise<void> => {
     await Promise.all(stores.map(async (store) => store.close?.()))
@@ -50,15 +55,21 @@ export async function openDirectory(
   }
 
   const groupRoles = new Map(Object.entries(structuredClone(options.groupRoles ?? {})))
-  const layers = new Layers(stores, writable, groupRoles, timeoutMs)
+  const layers = new Layers(stores, writable, aliases, groupRoles, timeoutMs)
   const memory = stores.length === 1 && stores[0] instanceof MemoryStore ? stores[0] : undefined
-  const shortCut = memory ?? (ttl > 0 ? cache : undefined)
+  const isCached = memory === undefined && ttl > 0
+  const find = (username: string): MaybePromise<User | undefined> => layers.find(username)
+
+  function lookUp(username: string): MaybePromise<User | undefined> {
+    if (memory !== undefined) return memory.lookUp(username, layers)
+    return isCached ? userCache.get(username, find) : find(username)
+  }
 
   return {
     adminRole: options.adminRole ?? 'SWITCH_ONCE_ADMIN',
     layers,
-    lookUp: (username) =>
-      shortCut === undefined ? layers.find(username) : shortCut.lookUp(username, layers),
+    lookUp,
+    ...createFinder(layers, lookUp, isCached ? nameCache : undefined, context),
     async ready() {
       try {
         await callWithin(timeoutMs, () => Promise.all(stores.map(async (store) => store.ready?.())))
@@ -108,5 +119,5 @@ async function openStore(
   if (users === undefined) throw new OptionError(path, `needs one of ${SOURCE_NAMES.join(', ')}`)
   const entries = users.map((user, index) => checkRecord(user, [...path, 'users', index]))
   const sorted = sortEntries(entries, [...path, 'users'])
-  return new MemoryStore(new UserIndex().add(toLines(sorted)))
+  return new MemoryStore(new UserIndex(context.aliases).add(toLines(sorted)))
 }

@@ -54,6 +54,13 @@ export const SOURCES = {
   postgres: Type.Optional(PostgresSchema)
 }
 
+// A list's items all count, so a pointer never needs an index, and no database could look one up.
+const AliasPointer = Type.String({
+  pattern: '^/(id|displayName|attributes/[^/]+(/(?!\\d+(/|$))[^/]+)*)$',
+  maxLength: 200,
+  expected: '/id, /displayName or /attributes/NAME'
+})
+
 const LayerSchema = Section({
   ...SOURCES,
   /** Never changes this source. With `layers`, it goes in the layer. Default: false. */
@@ -68,6 +75,14 @@ export const DirectorySchema = Section({
    */
   layers: Type.Optional(
     Type.Array(LayerSchema, { minItems: 1, maxItems: 8, expected: 'a list of one to eight layers' })
+  ),
+  /**
+   * JSON Pointers to further fields by which a target may be named, such as `/id` and
+   * `/attributes/email`. A username always wins, and callers are never matched this way.
+   * Default: none.
+   */
+  aliases: Type.Optional(
+    Type.Array(AliasPointer, { maxItems: 8, expected: 'a list of up to eight JSON Pointers' })
   ),
   /** The roles that each group's members hold. Group names match exactly. Default: none. */
   groupRoles: Type.Optional(Type.Record(Type.String(), Names)),

@@ -2,6 +2,9 @@ import type { Context } from '../support/context.js'
 import type { MaybePromise } from '../support/steps.js'
 import type { Change, Entry, FaultyEntry, Filter } from './entry.js'
 
+/** The most names that `namesBy` need give. */
+export const MAX_NAMES_BY = 100
+
 /** One place where users are kept. Errors may name hosts: `Layers` turns them into UNAVAILABLE. */
 export interface Store {
   /**
@@ -14,6 +17,12 @@ export interface Store {
    * asks for.
    */
   names?(scan: Scan): AsyncIterable<string>
+  /**
+   * The usernames of those whose field at this JSON Pointer may hold the value, in any letter case
+   * and whatever their status. The pointer is `/id` or one of `aliases`. It must not scan, may
+   * match loosely, and may stop after `MAX_NAMES_BY` names.
+   */
+  namesBy?(pointer: string, value: string): MaybePromise<readonly string[]>
   /** Changes the entry, or adds an overlay where there is none. The next `read` sees it. */
   write?(username: string, change: Change, approve: Approve): Promise<void>
   /**
@@ -39,6 +48,8 @@ export type Approve = (before: Entry | undefined) => Promise<boolean>
 
 export interface StoreContext extends Context {
   readonly timeoutMs: number
+  /** The JSON Pointers of `directory.aliases`. A search in `names` matches these fields too. */
+  readonly aliases: readonly string[]
   /** Drops whatever has been cached. */
   readonly changed: () => void
 }

@@ -38,7 +38,7 @@ export class FileStore extends MemoryStore {
   static async open(given: string, context: StoreContext): Promise<FileStore> {
     const file = resolve(given)
     const version = await versionOf(file)
-    return new FileStore(file, await indexOf(await runJob({ file })), version, context)
+    return new FileStore(file, await indexOf(await runJob({ file }), context), version, context)
   }
 
   async write(username: string, change: Change, approve: Approve): Promise<void> {
@@ -79,7 +79,9 @@ export class FileStore extends MemoryStore {
   async #reload(version: string): Promise<void> {
     const failed = this.#failed?.version === version ? this.#failed : undefined
     if (version === this.version || performance.now() < (failed?.retryAt ?? 0)) return
-    const loaded = await runJob({ file: this.file }).then(indexOf).catch(messageOf)
+    const loaded = await runJob({ file: this.file })
+      .then((outcome) => indexOf(outcome, this.context))
+      .catch(messageOf)
     if ((await versionOf(this.file)) !== version) return
     if (typeof loaded === 'string') {
       // A mistake in the file stays one, but a shortage of file descriptors or memory may pass.
@@ -116,7 +118,7 @@ export class FileStore extends MemoryStore {
       )
     }
     await writeLike(file, draft.handle, outcome.bytes)
-    const index = await indexOf(outcome)
+    const index = await indexOf(outcome, this.context)
     if (!(await approve(outcome.before))) {
       // The file already says what was asked for, perhaps because another process changed it.
       // This process must follow it at once.
@@ -155,8 +157,8 @@ async function editWithRetries(
   throw new Error(`${file} keeps changing`)
 }
 
-async function indexOf({ chunks }: Outcome): Promise<UserIndex> {
-  const index = new UserIndex()
+async function indexOf({ chunks }: Outcome, { aliases }: StoreContext): Promise<UserIndex> {
+  const index = new UserIndex(aliases)
   for (const chunk of chunks) {
     index.add(Buffer.from(chunk).toString())
     await yieldToEventLoop()

@@ -8,8 +8,12 @@ import type { ErrorCode } from '../support/errors.js'
 export interface AuditFields {
   /** Fastify's id of the request. Null for a change that the host's own code made. */
   requestId: string | null
+  /** The trace's id, from a valid `traceparent` header. It is the client's word. */
+  traceId?: string | undefined
   /** The real user. Null until a credential has been accepted. */
   caller: string | null
+  /** Everyone in a token's `act` claim: the caller, and then each who acted before. */
+  actors?: readonly string[] | undefined
   /**
    * The user who is switched to, enabled or disabled. The name is in the directory's spelling once
    * the user is found, and before that as the caller wrote it.
@@ -19,6 +23,8 @@ export interface AuditFields {
   method: string | null
   /** Methods that a header or `?_method=` asked the service to use instead. */
   methodOverrides?: readonly string[] | undefined
+  /** The host that the client asked for, with any port. */
+  host?: string | undefined
   /** The path without the query, which may hold secrets. */
   path: string | null
   /** The client's address, after any trusted proxies. */
@@ -29,6 +35,8 @@ export interface AuditFields {
   reason?: string | undefined
   /** The name of the grant that allowed the switch. */
   grant?: string | undefined
+  /** The roles to which the switch was limited, if it was. */
+  limitRoles?: readonly string[] | undefined
   /** What the policy service returned. */
   attributes?: Readonly<Record<string, unknown>> | undefined
 }
@@ -41,6 +49,8 @@ export interface AuditDetails {
   'switch.finished': { status: number; durationMs: number } | { aborted: true; durationMs: number }
   /** A switch was refused. `check` names the check that failed. */
   'switch.refused': { code: ErrorCode; check?: string | undefined }
+  /** A browser finished impersonating. */
+  'impersonation.finished': object
   /** A user was disabled. */
   'user.disabled': object
   /** A user was enabled. */

@@ -1,11 +1,14 @@
 import type { AuditFields } from '../audit/record.js'
 import type { Engine } from './engine.js'
 import { SwitchOnceError, unavailable } from '../support/errors.js'
-import { headerValue, TARGET_HEADER } from '../identity/headers.js'
+import { headerValue, TARGET_HEADER, traceIdOf } from '../identity/headers.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
 import { run, type MaybePromise, type Steps } from '../support/steps.js'
 import { decide, type Decision } from './decide.js'
 import { asksToSwitch, type RequestFacts } from './facts.js'
+
+// The longest name in DNS, with a port.
+const MAX_HOST_LENGTH = 259
 
 /**
  * Decides a real request and audits the answer. Where the switch is granted, whoever called this
@@ -33,17 +36,26 @@ export function auditFieldsFrom(request: RequestFacts): AuditFields {
   const [method = null] = methods
   return {
     requestId,
+    traceId: traceIdOf(headers),
     caller: null,
+    actors: undefined,
     target: headerValue(headers, TARGET_HEADER)?.slice(0, MAX_NAME_BYTES) ?? null,
     method,
     methodOverrides: methods.length > 1 ? methods.slice(1) : undefined,
+    host: hostOf(request),
     path,
     ip,
     authMethod: null,
     reason: undefined,
     grant: undefined,
+    limitRoles: undefined,
     attributes: undefined
   }
+}
+
+function hostOf({ host, headers }: RequestFacts): string | undefined {
+  const asked = host ?? headerValue(headers, ':authority') ?? headerValue(headers, 'host')
+  return asked?.slice(0, MAX_HOST_LENGTH)
 }
 
 function* decideAndAudit(

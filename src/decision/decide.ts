@@ -1,7 +1,7 @@
 import type { AuditFields } from '../audit/record.js'
 import { rejected, type Credential } from '../authentication/authenticator.js'
 import { actorOf, principalOf } from '../authentication/principal.js'
-import { createIdentity, type Identity } from '../identity/identity.js'
+import { createIdentity, createSwitchedIdentity, type Identity } from '../identity/identity.js'
 import { frozenCopy, type User } from '../identity/user.js'
 import { firstMet, forRequest } from '../policy/grants/match.js'
 import type { Policy } from '../policy/policy.js'
@@ -10,13 +10,15 @@ import { allows, type Access } from '../routes/access.js'
 import { SwitchOnceError } from '../support/errors.js'
 import { wait, type Steps } from '../support/steps.js'
 import type { Engine } from './engine.js'
-import { asksToSwitch, readSwitch, type RequestFacts } from './facts.js'
+import { asksToSwitch, isLeftAlone, readSwitch, type RequestFacts } from './facts.js'
 
 export interface Decision {
-  /** Null on a public route that was called with no good credential. */
+  /** Null on a public route that was called with no good credential, and if left alone. */
   readonly identity: Identity | null
   /** Set where the effective user may not use the route. A switch that was granted still stands. */
   readonly denial: SwitchOnceError | undefined
+  /** Set where `unswitched: 'pass'` leaves the request to the service, with nothing checked. */
+  readonly leftAlone?: true
 }
 
 /** Writes `switch.granted`. A question that runs no request, such as `can-i`, passes none. */
@@ -32,6 +34,7 @@ interface Login {
 }
 
 const ANONYMOUS: Decision = Object.freeze({ identity: null, denial: undefined })
+const LEFT_ALONE: Decision = Object.freeze({ ...ANONYMOUS, leftAlone: true })
 
 /**
  * The one function that decides a request. A refusal is thrown, and `auditFields` then holds what
@@ -43,6 +46,7 @@ export function* decide(
   auditFields: AuditFields,
   recordGrant?: RecordGrant
 ): Steps<Decision> {
+  if (isLeftAlone(engine, request)) return LEFT_ALONE
   const { directory, impersonation } = engine
   const { grants, policies } = impersonation
   const { route } = request
@@ -62,7 +66,7 @@ export function* decide(
 
   // 2. With no switch, in the request or in its token, the caller is the effective user.
   if (!isSwitchAsked && actor === undefined) {
-    return authorize(createIdentity(caller, caller, false), route)
+    return authorize(createIdentity(caller), route)
   }
 
   // 3. Read the switch that the header or the cookie asks for.
@@ -106,7 +110,7 @@ export function* decide(
   if (recordGrant !== undefined) yield recordGrant(auditFields)
 
   // 7. The target is the effective user, and the route's rules apply to them.
-  const identity = createIdentity(target, caller, true, auditFields.reason, auditFields.attributes)
+  const identity = createSwitchedIdentity(target, caller, auditFields)
   return authorize(identity, route)
 }
 

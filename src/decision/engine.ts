@@ -14,6 +14,7 @@ export interface Engine {
   readonly authentication: Authentication
   readonly directory: Directory
   readonly impersonation: Impersonation
+  readonly unswitched: 'guard' | 'pass'
   readonly audit: AuditLog
   readonly context: Context
   readonly warnings: readonly OptionWarning[]
@@ -29,7 +30,11 @@ export async function createEngine(
 ): Promise<Engine> {
   const authentication = await compileAuthentication(options.authenticate, createVerifier, context)
   const impersonationOptions = options.impersonation ?? {}
-  const impersonation = compileImpersonation(impersonationOptions, context)
+  const impersonation = compileImpersonation(
+    impersonationOptions,
+    context,
+    options.authenticate.jwtCookie
+  )
   const warnings = impersonationWarnings(impersonationOptions, options.authenticate, context.now())
   // The directory opens last: an error in a later step would leave its watchers and sockets open.
   const directory = await openDirectory(options.directory, context)
@@ -37,6 +42,7 @@ export async function createEngine(
     authentication,
     directory,
     impersonation,
+    unswitched: options.unswitched ?? 'guard',
     audit,
     context,
     warnings,

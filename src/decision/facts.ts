@@ -9,8 +9,9 @@ import {
   TARGET_HEADER
 } from '../identity/headers.js'
 import { foldName } from '../identity/names.js'
-import type { Access } from '../routes/access.js'
+import { needsRoles, type Access } from '../routes/access.js'
 import type { Impersonation } from '../policy/impersonation.js'
+import type { Engine } from './engine.js'
 
 /** All that a decision knows of a request. */
 export interface RequestFacts extends Presented {
@@ -28,6 +29,10 @@ export interface RequestFacts extends Presented {
   readonly exempt: boolean
   /** Browser mode's cookie does not apply, as where it is being cleared. */
   readonly ignoresCookie: boolean
+  /** Decided even under `unswitched: 'pass'`, as our own endpoints are. */
+  readonly alwaysGuarded?: boolean | undefined
+  /** The host that the client asked for, where a trusted proxy reports it. Default: the header. */
+  readonly host?: string | undefined
 }
 
 interface AskedSwitch {
@@ -41,6 +46,17 @@ export function asksByCookie(impersonation: Impersonation, request: RequestFacts
 
 export function asksToSwitch(impersonation: Impersonation, request: RequestFacts): boolean {
   return request.headers[TARGET_HEADER] !== undefined || asksByCookie(impersonation, request)
+}
+
+/**
+ * Whether `unswitched: 'pass'` leaves the request to the service. A path that is refused, or that
+ * has no rule, is never left alone.
+ */
+export function isLeftAlone(engine: Engine, request: RequestFacts): boolean {
+  if (engine.unswitched !== 'pass' || request.alwaysGuarded === true) return false
+  const { route } = request
+  if (route instanceof SwitchOnceError || route.some(needsRoles)) return false
+  return !asksToSwitch(engine.impersonation, request)
 }
 
 /** The switch that the headers or browser mode's cookie ask for. Throws if there is none. */

@@ -3,7 +3,9 @@ import { AuditSchema } from '../audit/log.js'
 import { AuthenticateSchema } from '../authentication/schema.js'
 import { DirectorySchema } from '../directory/schema.js'
 import { ImpersonationSchema } from '../policy/schema.js'
-import { Section } from '../config/types.js'
+import { OneOf, Section } from '../config/types.js'
+
+const Unswitched = OneOf('guard', 'pass')
 
 // The type is written out with `typeof`, so that the declarations keep the parts' TSDoc.
 /** What the plugin and the gateway have in common. */
@@ -14,12 +16,18 @@ export const EngineSchema: TObject<{
   directory: typeof DirectorySchema
   /** Who may act as whom. By default, a holder of `ESAPIS_IMPERSONATE` may be any enabled user. */
   impersonation: TOptional<typeof ImpersonationSchema>
+  /**
+   * With `pass`, a request that asks for no switch is left to the service's own login, unless its
+   * route states `roles` or `allRoles`. Default: `guard`, which authenticates every request.
+   */
+  unswitched: TOptional<typeof Unswitched>
   /** Where the audit records go. */
   audit: TOptional<typeof AuditSchema>
 }> = Section({
   authenticate: AuthenticateSchema,
   directory: DirectorySchema,
   impersonation: Type.Optional(ImpersonationSchema),
+  unswitched: Type.Optional(Unswitched),
   audit: Type.Optional(AuditSchema)
 })
 

@@ -14,7 +14,7 @@ export const BrowserSchema = Section({
   )
 })
 
-const NAME = 'switch-once'
+export const BROWSER_COOKIE = 'switch-once'
 
 /** What the cookie says. It is no credential: it only stands in for the two request headers. */
 interface BrowserSwitch {
@@ -37,7 +37,7 @@ export class BrowserCookie {
   }
 
   isIn(headers: RequestHeaders): boolean {
-    return cookieValues(headers, NAME).length > 0
+    return cookieValues(headers, BROWSER_COOKIE).length > 0
   }
 
   /**
@@ -45,7 +45,7 @@ export class BrowserCookie {
    * only for display, and `read` for decisions.
    */
   peek(headers: RequestHeaders): BrowserSwitch | undefined {
-    const [value = '', duplicate] = cookieValues(headers, NAME)
+    const [value = '', duplicate] = cookieValues(headers, BROWSER_COOKIE)
     if (duplicate !== undefined) return undefined
     const [payload = ''] = value.split('.', 1)
     // They are compared as text, since base64 has several spellings of the same bytes.
@@ -70,15 +70,15 @@ export class BrowserCookie {
    */
   set(content: BrowserSwitch, secure: boolean): string {
     const payload = Buffer.from(JSON.stringify(content)).toString('base64url')
-    return `${NAME}=${this.#sign(payload)}; ${attributes(secure)}`
+    return `${BROWSER_COOKIE}=${this.#sign(payload)}; ${attributes(secure)}`
   }
 
   clear(secure: boolean): string {
-    return `${NAME}=; Max-Age=0; ${attributes(secure)}`
+    return `${BROWSER_COOKIE}=; Max-Age=0; ${attributes(secure)}`
   }
 
   #sign(payload: string): string {
-    const hmac = createHmac('sha256', this.#secret).update(`${NAME}.${payload}`)
+    const hmac = createHmac('sha256', this.#secret).update(`${BROWSER_COOKIE}.${payload}`)
     return `${payload}.${hmac.digest('base64url')}`
   }
 }

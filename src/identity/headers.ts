@@ -18,6 +18,10 @@ export const ERROR_HEADER = 'x-switch-user-error'
 
 export const MAX_REASON_BYTES = 512
 
+// The version, the trace's id, the parent's id and flags. Version ff and ids of zeros are invalid.
+const TRACEPARENT =
+  /^(?!ff)([\da-f]{2})-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[^,]*)?$/
+
 /**
  * As Node gives them: names in lower case, values in Latin-1, and a repeated header joined with ",
  * ".
@@ -62,6 +66,25 @@ export function parseReason(value: string | undefined): string | undefined {
   }
   const reason = decodeBytes(value).trim()
   return reason === '' ? undefined : reason
+}
+
+/** The trace's id, if the request has one valid `traceparent` (W3C Trace Context). */
+export function traceIdOf(headers: RequestHeaders): string | undefined {
+  const traceparent = headerValue(headers, 'traceparent')
+  if (traceparent === undefined) return undefined
+  const [, version, traceId, moreFields] = TRACEPARENT.exec(traceparent) ?? []
+  // Only a later version may add fields.
+  return version === '00' && moreFields !== undefined ? undefined : traceId
+}
+
+/**
+ * Whether the request asks for a WebSocket. A front proxy drops `Upgrade` from its question to
+ * forward auth, so any header of the handshake counts.
+ */
+export function isWebSocketHandshake(headers: RequestHeaders): boolean {
+  const protocols = headerValue(headers, ':protocol') ?? headerValue(headers, 'upgrade') ?? ''
+  if (protocols.toLowerCase().includes('websocket')) return true
+  return Object.keys(headers).some((name) => name.startsWith('sec-websocket-'))
 }
 
 /** curl sends UTF-8 and fetch sends Latin-1. */

@@ -1,4 +1,4 @@
-import type { User } from './user.js'
+import { withOnlyRoles, type User } from './user.js'
 
 /** How a caller authenticated. */
 export type AuthMethod = 'jwt' | 'certificate' | 'custom'
@@ -21,16 +21,44 @@ export interface Identity {
   readonly reason: string | undefined
   /** What the policy service returned with its permission. */
   readonly attributes: Readonly<Record<string, unknown>> | undefined
+  /**
+   * The roles to which a grant's `limitRoles` holds this switch, sorted. `user.roles` has only
+   * those of them that the target holds. Undefined where there is no such limit.
+   */
+  readonly limitRoles: readonly string[] | undefined
   /** Whether the effective user holds the role. */
   hasRole(this: void, role: string): boolean
+  /** A copy as plain data, for a job queue. `JSON.stringify` gives the same. */
+  toJSON(): IdentityData
 }
 
-export function createIdentity(
+/** An `Identity` as plain data. What is undefined there is left out. */
+export type IdentityData = Pick<Identity, 'user' | 'caller' | 'switched'> & Partial<SwitchDetails>
+
+type SwitchDetails = Pick<Identity, 'reason' | 'attributes' | 'limitRoles'>
+
+const NO_DETAILS = {}
+
+/** The identity of a caller who acts as themselves. */
+export function createIdentity(caller: User): Identity {
+  return identityOf(caller, caller, false, NO_DETAILS)
+}
+
+export function createSwitchedIdentity(
+  target: User,
+  caller: User,
+  details: Partial<SwitchDetails>
+): Identity {
+  const { limitRoles } = details
+  const user = limitRoles === undefined ? target : withOnlyRoles(target, limitRoles)
+  return identityOf(user, caller, true, details)
+}
+
+function identityOf(
   user: User,
   caller: User,
   switched: boolean,
-  reason?: string,
-  attributes?: Identity['attributes']
+  { reason, attributes, limitRoles }: Partial<SwitchDetails>
 ): Identity {
   return Object.freeze({
     user,
@@ -38,6 +66,14 @@ export function createIdentity(
     switched,
     reason,
     attributes,
-    hasRole: (role: string) => user.roles.includes(role)
+    limitRoles,
+    hasRole: (role: string) => user.roles.includes(role),
+    toJSON
   })
+}
+
+function toJSON(this: Identity): IdentityData {
+  const { user, caller, switched, reason, attributes, limitRoles } = this
+  const json = JSON.stringify({ user, caller, switched, reason, attributes, limitRoles })
+  return JSON.parse(json) as IdentityData
 }

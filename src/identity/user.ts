@@ -43,6 +43,11 @@ export function withRoles(user: User, roles: readonly string[]): User {
   return Object.freeze({ ...user, roles: frozenNames([...user.roles, ...roles]) })
 }
 
+export function withOnlyRoles(user: User, roles: readonly string[]): User {
+  const kept = user.roles.filter((role) => roles.includes(role))
+  return Object.freeze({ ...user, roles: frozenNames(kept) })
+}
+
 export function holdsAny(held: readonly string[], wanted: readonly string[]): boolean {
   for (const name of wanted) {
     if (held.includes(name)) return true

@@ -1,4 +1,4 @@
-import { BrowserCookie } from '../identity/browser-cookie.js'
+import { BROWSER_COOKIE, BrowserCookie } from '../identity/browser-cookie.js'
 import { OptionError } from '../config/input-error.js'
 import { refuseUndefined } from '../config/validate.js'
 import type { Context } from '../support/context.js'
@@ -14,6 +14,8 @@ import { openPolicyService } from './services/open.js'
 export interface Impersonation {
   readonly role: string
   readonly allowCookies: boolean
+  /** The cookies that a switched request keeps even without `allowCookies`. */
+  readonly passCookies: ReadonlySet<string>
   readonly grants: Grants
   readonly policies: readonly Policy[]
   readonly browser: BrowserCookie | undefined
@@ -21,7 +23,8 @@ export interface Impersonation {
 
 export function compileImpersonation(
   options: ImpersonationOptions,
-  context: Context
+  context: Context,
+  jwtCookie?: string
 ): Impersonation {
   const {
     role = 'ESAPIS_IMPERSONATE',
@@ -42,13 +45,25 @@ export function compileImpersonation(
     ['impersonation'],
     ['grants', 'protectedRoles', 'canImpersonate', 'policyService']
   )
+  const passCookies = compilePassCookies(options.passCookies ?? [], jwtCookie)
   const compiledGrants = compileGrants(options.grants, allowDisabledTargets)
   const grants = new Grants(compiledGrants, [...protectedRoles])
   const browser = options.browser === undefined ? undefined : new BrowserCookie(options.browser)
   const policies: Policy[] = []
   if (canImpersonate !== undefined) policies.push(functionPolicy(canImpersonate))
   if (policyService !== undefined) policies.push(openPolicyService(policyService, context))
-  return { role, allowCookies, grants, policies, browser }
+  return { role, allowCookies, passCookies, grants, policies, browser }
+}
+
+function compilePassCookies(names: readonly string[], jwtCookie: string | undefined): Set<string> {
+  const own = names.findIndex((name) => name === BROWSER_COOKIE || name === jwtCookie)
+  if (own !== -1) {
+    throw new OptionError(
+      ['impersonation', 'passCookies', own],
+      "is browser mode's cookie or authenticate.jwtCookie, which a switched request never passes"
+    )
+  }
+  return new Set(names)
 }
 
 /**

@@ -12,11 +12,15 @@ export interface SwitchQuestion {
   readonly login: {
     /** The kind of login, from the `acr` claim. */
     readonly acr: string | undefined
+    /** Further contexts that the login has met, from Entra ID's `acrs` claim. */
+    readonly acrs?: readonly string[] | undefined
     /** The time of the login, from the `auth_time` claim, in seconds since the epoch. */
     readonly authTime: number | undefined
   }
   /** This is not Fastify's request, because `can-i` asks about requests that are never sent. */
   readonly request: {
+    /** The request's id, as in the audit record. */
+    readonly id?: string | undefined
     /** A request that overrides its method is asked about once for each method. */
     readonly method: string
     /**

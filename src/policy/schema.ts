@@ -63,6 +63,12 @@ const ProtectedRoles = Type.Unsafe<readonly string[]>(
   )
 )
 
+const CookieNames = Type.Unsafe<readonly string[]>(
+  Type.Array(Type.String({ pattern: "^[\\w!#$%&'+.^`|~-]+$", expected: "a cookie's exact name" }), {
+    expected: 'a list, such as [csrftoken]'
+  })
+)
+
 // The type is written out with `typeof`, so that the declarations keep the parts' TSDoc.
 export const ImpersonationSchema: TObject<{
   /** The role that a caller needs in order to switch. Default: `ESAPIS_IMPERSONATE`. */
@@ -80,6 +86,11 @@ export const ImpersonationSchema: TObject<{
    */
   allowCookies: TOptional<typeof Flag>
   /**
+   * The cookies that go both ways on a switched request, such as a CSRF token's. Never name one
+   * that holds a login. Default: none.
+   */
+  passCookies: TOptional<typeof CookieNames>
+  /**
    * Who may become whom, where and when. One grant must cover the whole request, and `[]` grants
    * nothing. Default: any target.
    */
@@ -95,6 +106,7 @@ export const ImpersonationSchema: TObject<{
   protectedRoles: Type.Optional(ProtectedRoles),
   allowDisabledTargets: Type.Optional(Flag),
   allowCookies: Type.Optional(Flag),
+  passCookies: Type.Optional(CookieNames),
   grants: Type.Optional(
     Type.Array(GrantSchema, { expected: 'a list of grants; [] grants nothing' })
   ),

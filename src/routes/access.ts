@@ -16,13 +16,18 @@ export const AccessSchema = Section({
   /** No credential is needed. A switch is still applied or refused. Default: false. */
   public: Type.Optional(Flag),
   /** With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true. */
-  impersonation: Type.Optional(Flag)
+  impersonation: Type.Optional(Flag),
+  /**
+   * The route signs the user out. In browser mode it finishes the impersonation instead, so that
+   * the target stays signed in. Default: false.
+   */
+  signOut: Type.Optional(Flag)
 })
 
 /** Who may use a route. */
 export type AccessOptions = Static<typeof AccessSchema>
 
-/** Who may use a route: a plugin route's `config.switchOnce`, or one of the gateway's rules. */
+/** Who may use a route: a plugin route's `config.switchOnce`, or one of the `routes`. */
 export interface Access {
   /** Names the rule in `can-i`. Null where no rule matches, which denies everyone. */
   readonly rule: string | null
@@ -30,6 +35,7 @@ export interface Access {
   readonly roles: readonly string[]
   readonly allRoles: readonly string[]
   readonly impersonation: boolean
+  readonly signOut: boolean
 }
 
 export const NO_RULE: Access = Object.freeze({
@@ -37,19 +43,32 @@ export const NO_RULE: Access = Object.freeze({
   basis: 'roles',
   roles: [],
   allRoles: [],
-  impersonation: true
+  impersonation: true,
+  signOut: false
 })
 
 export function compileAccess(options: AccessOptions, rule: string, key: KeyPath): Access {
-  const { roles = [], allRoles = [], impersonation = true } = options
-  const needsRoles = roles.length + allRoles.length > 0
-  if (options.public === true && needsRoles) {
+  const { roles = [], allRoles = [], impersonation = true, signOut = false } = options
+  const statesRoles = roles.length + allRoles.length > 0
+  if (options.public === true && statesRoles) {
     throw new OptionError([...key, 'public'], 'cannot go with roles or allRoles')
   }
   let basis: Access['basis'] = 'authenticated'
-  if (needsRoles) basis = 'roles'
+  if (statesRoles) basis = 'roles'
   if (options.public === true) basis = 'public'
-  return Object.freeze({ rule, basis, roles: [...roles], allRoles: [...allRoles], impersonation })
+  return Object.freeze({
+    rule,
+    basis,
+    roles: [...roles],
+    allRoles: [...allRoles],
+    impersonation,
+    signOut
+  })
+}
+
+/** It is true of `NO_RULE` too, which no role satisfies. */
+export function needsRoles(access: Access): boolean {
+  return access.basis === 'roles'
 }
 
 export function allows(access: Access, user: User): boolean {

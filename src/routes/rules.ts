@@ -14,12 +14,18 @@ export const ENDPOINTS = '/_switch-once'
 // Each method costs a search of every reading, before the caller has been authenticated.
 const MAX_METHODS = 3
 
-export const RuleSchema = Section({
+/** One of the plugin's `routes`. */
+export const AccessRuleSchema = Section({
   /** A pattern, such as `/orders`, `/orders/:id` or `/orders/*`. The first rule to match wins. */
   path: Text,
   /** The methods that the rule is for. `GET` covers `HEAD`. Default: all. */
   methods: Type.Optional(Methods),
-  ...AccessSchema.properties,
+  ...AccessSchema.properties
+})
+
+/** One of the gateway's `routes`. */
+export const RuleSchema = Section({
+  ...AccessRuleSchema.properties,
   /** Where these requests go. Default: the gateway's `upstream`. */
   upstream: Type.Optional(Text)
 })
@@ -35,17 +41,18 @@ interface CompiledRule extends Rule {
   readonly methods: ReadonlySet<string> | undefined
 }
 
-/** The gateway's `routes`. */
+/** The `routes` option, compiled. */
 export interface Rules {
   /**
-   * The rule for each method, in their order. Throws BAD_PATH, or BAD_REQUEST for too many methods.
+   * The rule for each method, in their order, and `NO_RULE` itself where none matches. Throws
+   * BAD_PATH, or BAD_REQUEST for too many methods.
    */
   match(methods: readonly string[], path: string): readonly Rule[]
   warnings(): OptionWarning[]
 }
 
+/** The gateway's rules. */
 export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }]): Rules {
-  const rules = options.map(compileRule)
   // No spelling of our own prefix is passed on, because the upstream may run the plugin and have
   // endpoints of its own there.
   const reserved: CompiledRule = {
@@ -53,7 +60,16 @@ export function compileRules(options: readonly RuleOptions[] = [{ path: '/*' }])
     pattern: parsePattern(`${ENDPOINTS}/*`, []),
     methods: undefined
   }
-  const table = new PathTable([reserved, ...rules].map((rule) => [rule.pattern, rule] as const))
+  return rulesOf(options.map(compileRule), [reserved])
+}
+
+/** The plugin's rules. They reserve no path, since its endpoints may be anywhere or nowhere. */
+export function compileAccessRules(options: readonly Static<typeof AccessRuleSchema>[]): Rules {
+  return rulesOf(options.map(compileRule), [])
+}
+
+function rulesOf(rules: readonly CompiledRule[], reserved: readonly CompiledRule[]): Rules {
+  const table = new PathTable([...reserved, ...rules].map((rule) => [rule.pattern, rule] as const))
   return {
     match: (methods, path) => matchRules(table, methods, path),
     warnings: () => shadowWarnings(rules, reserved)
@@ -90,10 +106,13 @@ function matchRules(
   })
 }
 
-function shadowWarnings(rules: readonly CompiledRule[], reserved: CompiledRule): OptionWarning[] {
+function shadowWarnings(
+  rules: readonly CompiledRule[],
+  reserved: readonly CompiledRule[]
+): OptionWarning[] {
   const warnings: OptionWarning[] = []
   for (const [index, rule] of rules.entries()) {
-    if (isShadowed(rule, [reserved, ...rules.slice(0, index)])) {
+    if (isShadowed(rule, [...reserved, ...rules.slice(0, index)])) {
       const problem = 'is unreachable: earlier rules match every request that it does'
       warnings.push({ path: ['routes', index], problem })
     }

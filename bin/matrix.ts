@@ -19,6 +19,7 @@ export function addMatrix(program: Command): void {
     )
     .option('--send-writes', 'really send methods other than GET, HEAD and OPTIONS')
     .option('--record', "write today's answers into the file, as its expectations")
+    .option('--openapi <file-or-url>', 'fail for each operation that has no request')
     .option('--junit <file>', 'write a JUnit report', reportFile)
     .option('--json <file>', 'write a JSON report', reportFile)
     .option('--html <file>', 'write a heat map', reportFile)

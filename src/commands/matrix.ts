@@ -4,6 +4,7 @@ import { InputError } from '../config/input-error.js'
 import { isPemText } from '../config/text-file.js'
 import { assertDistinct, saveAllowLists, writeOutput } from '../matrix/output.js'
 import { readPlan, type PlanOptions } from '../matrix/file/plan.js'
+import { uncoveredInDocument } from '../matrix/openapi/coverage.js'
 import { recordingOf } from '../matrix/recording.js'
 import { exitCodeOf, reportOf, type MatrixReport } from '../matrix/run/results.js'
 import { gridOf } from '../matrix/reports/grid.js'
@@ -31,6 +32,8 @@ interface CheckOptions
   extends ClientOptions, PlanOptions, ReportFiles, Pick<RunOptions, 'concurrency' | 'onProgress'> {
   readonly sendWrites?: boolean
   readonly record?: boolean
+  /** The path or URL of an OpenAPI document, each of whose operations needs a request. */
+  readonly openapi?: string
 }
 
 export type MatrixFlags = ClientFlags & CheckOptions
@@ -44,6 +47,7 @@ export async function runMatrix(file: string, flags: MatrixFlags): Promise<numbe
     onProgress: progressOn(process.stderr)
   }
   const { report, notes } = await withClient(flags, (client) => checkFile(file, client, options))
+  for (const warning of report.warnings) console.error(`warning: ${printable(warning)}`)
   const { stdout } = process
   const grid = gridOf(report, {
     columns: stdout.columns || LOG_COLUMNS,
@@ -74,6 +78,10 @@ export async function checkFile(
 
   let plan = readPlan(file, options)
   const original = record ? await readFile(file) : undefined
+  const coverage =
+    options.openapi === undefined
+      ? undefined
+      : await uncoveredInDocument(options.openapi, options)(plan.file, basePath(url))
   const answers = await runPlan(plan, client, {
     ...options,
     base: basePath(url),
@@ -86,7 +94,12 @@ export async function checkFile(
     plan = readPlan(file, options)
   }
   return {
-    report: reportOf(plan, answers, { url, cert, key, ca, hasToken: token !== undefined }),
+    report: reportOf(
+      plan,
+      answers,
+      { url, cert, key, ca, hasToken: token !== undefined },
+      coverage
+    ),
     notes: recording?.notes ?? []
   }
 }

@@ -1,10 +1,11 @@
 import { Type } from '@sinclair/typebox'
 import type { Client } from '../client/client.js'
+import { OptionError } from '../config/input-error.js'
 import { Flag, Section, Text, Timeout } from '../config/types.js'
 import { validate } from '../config/validate.js'
 import { DEFAULT_CONCURRENCY, DEFAULT_TIMEOUT_SECONDS, MAX_CONCURRENCY } from './run/limits.js'
 import { planOf, readPlan } from './file/plan.js'
-import { reportOf, type MatrixReport } from './run/results.js'
+import { reportOf, type FindUncovered, type MatrixReport } from './run/results.js'
 import { textOf } from './reports/text.js'
 import { runPlan } from './run/send.js'
 import { MatrixFileSchema, type MatrixFile } from './file/schema.js'
@@ -24,11 +25,14 @@ export interface MatrixOptions {
   readonly concurrency?: number
   /** Seconds to wait for each request. Default: 10. */
   readonly timeout?: number
+  /** Whether each of the app's routes needs a request, or an entry under `skip`. Default: false. */
+  readonly complete?: boolean
 }
 
 const OptionsSchema = Section({
   token: Type.Optional(Text),
   sendWrites: Type.Optional(Flag),
+  complete: Type.Optional(Flag),
   prefix: Type.Optional(
     Type.String({
       pattern: '^(/[^/?#]+)*$',
@@ -58,11 +62,13 @@ type Connect = (settings: {
 export async function assertAccess(
   connect: Connect,
   access: string | MatrixFile,
-  options: MatrixOptions
+  options: MatrixOptions,
+  findUncovered?: FindUncovered
 ): Promise<MatrixReport> {
   const {
     token,
     sendWrites = false,
+    complete = false,
     prefix: base = '',
     concurrency = DEFAULT_CONCURRENCY,
     timeout = DEFAULT_TIMEOUT_SECONDS
@@ -71,9 +77,13 @@ export async function assertAccess(
     typeof access === 'string'
       ? readPlan(access, { environment: process.env })
       : planOf(validate(MatrixFileSchema, access), {})
+  if (complete && findUncovered === undefined) {
+    throw new OptionError(['complete'], 'needs the routes of the app, which are not known')
+  }
+  const coverage = complete ? await findUncovered?.(plan.file, base) : undefined
   const client = connect({ base, token, timeout })
   const answers = await runPlan(plan, client, { base, token, concurrency, sendWrites })
-  const report = reportOf(plan, answers)
+  const report = reportOf(plan, answers, undefined, coverage)
   if (report.ok) return report
 
   const error = new Error(`The access matrix did not pass.\n\n${textOf(report)}`)

@@ -14,6 +14,7 @@ import {
   type Statuses
 } from './schema.js'
 import { marksFor, shown, type Environment } from './secrets.js'
+import { skippedIn } from './skip.js'
 import { fill, isVariableName } from './variables.js'
 
 /** Every cell's request and answer is held in memory until the report is written. */
@@ -42,6 +43,8 @@ export interface Row {
 
 /** An access file, checked and expanded into every request that a run will make. */
 export interface Plan {
+  /** The whole file, whichever of its users and requests the run keeps. */
+  readonly file: MatrixFile
   readonly users: readonly string[]
   readonly rows: readonly Row[]
   /** The environment variables that the requests use. */
@@ -73,6 +76,7 @@ export function readPlan(file: string, options: PlanOptions): Plan {
 export function planOf(given: MatrixFile, { environment = {}, as, reason }: PlanOptions): Plan {
   const file = { ...given, reason: reason ?? given.reason }
   checkNames(file)
+  skippedIn(file)
   if (as !== undefined) assertListed(as, file.users, ['--as'])
   const users = as === undefined ? file.users : [as]
   checkSize(file.requests, users)
@@ -109,7 +113,7 @@ export function planOf(given: MatrixFile, { environment = {}, as, reason }: Plan
       }
     })
   )
-  return { users, rows, secrets }
+  return { file, users, rows, secrets }
 }
 
 function checkSize(requests: MatrixFile['requests'], users: readonly string[]): void {

@@ -8,6 +8,14 @@ export const OWNER = '(owner)'
 /** In place of an `allow` list: nobody has decided yet, so no answer passes. */
 export const UNDECIDED = 'TODO'
 
+/** How a method and a path begin. */
+export const REQUEST_LINE = /^[A-Za-z-]+ +\//
+
+const RequestLine = Type.String({
+  pattern: REQUEST_LINE.source,
+  expected: 'a method and a path, such as GET /orders'
+})
+
 const SomeNames = Type.Unsafe<readonly string[]>(
   Type.Array(Text, { minItems: 1, expected: 'a list of one or more names' })
 )
@@ -41,10 +49,7 @@ const Body = Type.Union(
 
 const RequestSchema = Section({
   /** A method and a path, with any query, such as `GET /orders/{order}`. */
-  request: Type.String({
-    pattern: '^[A-Za-z-]+ +/',
-    expected: 'a method and a path, such as GET /orders'
-  }),
+  request: RequestLine,
   /**
    * The users who must be allowed. Everyone else must be denied. `[]` is nobody, and `TODO` passes
    * no cell until it is filled in or recorded.
@@ -74,6 +79,11 @@ const RequestSchema = Section({
   impersonation: Type.Optional(Flag)
 })
 
+const Skip = Type.Union(
+  [Type.Array(Section({ request: Text, reason: Text })), Type.Record(Type.String(), Text)],
+  { expected: 'a list such as [{ request: GET /health, reason: public }], each with its reason' }
+)
+
 export const MatrixFileSchema = Section(
   {
     /** The directory usernames to send each request as. `(anonymous)` sends no credential. */
@@ -90,6 +100,8 @@ export const MatrixFileSchema = Section(
     reason: Type.Optional(Text),
     /** What each status means. By default, 2xx is allowed, and 401 and 403 are denied. */
     statuses: Type.Optional(Statuses),
+    /** The operations that need no request under `--openapi` or `complete`, each with a reason. */
+    skip: Type.Optional(Skip),
     /** The requests to send, each with the users who must be allowed. */
     requests: Type.Unsafe<readonly RequestEntry[]>(
       Type.Array(RequestSchema, { minItems: 1, expected: 'a list of one or more requests' })

@@ -13,6 +13,11 @@ export const MARKS = {
 
 export type Mark = keyof typeof MARKS
 
+export const UNCOVERED = {
+  title: 'Operations with no request',
+  advice: 'Give each a request, or list it under skip with a reason'
+} as const
+
 export function markOf({ verdict, outcome }: MatrixCell): Mark {
   return verdict === 'pass' ? outcome : verdict
 }
@@ -75,7 +80,7 @@ export function headingOf({ cells, requests, users }: Finding): string {
   return cells.length > 1 ? `${heading} (${plural(cells.length, 'cell')})` : heading
 }
 
-export function summaryOf({ ok, summary, users, requests }: MatrixReport): string {
+export function summaryOf({ ok, summary, users, requests, uncovered }: MatrixReport): string {
   const { unexpectedAccess, unexpectedDenials, inconclusive, passed, byRule } = summary
   const counts: string[] = []
   if (unexpectedAccess > 0) counts.push(`${unexpectedAccess} with unexpected access`)
@@ -83,8 +88,11 @@ export function summaryOf({ ok, summary, users, requests }: MatrixReport): strin
   if (inconclusive > 0) counts.push(`${inconclusive} inconclusive`)
   counts.push(ok ? 'all as expected' : `${passed} as expected`)
   const size = `${plural(users.length, 'user')} by ${plural(requests.length, 'request')}`
-  const totals = `${size}: ${counts.join(', ')}.`
-  return byRule > 0 ? `${totals} ${byRule} judged by rule, and not sent.` : totals
+  const sentences = [`${size}: ${counts.join(', ')}.`]
+  if (byRule > 0) sentences.push(`${byRule} judged by rule, and not sent.`)
+  if (uncovered.length > 0)
+    sentences.push(`${plural(uncovered.length, 'operation')} with no request.`)
+  return sentences.join(' ')
 }
 
 /**

@@ -6,6 +6,7 @@ import {
   MARKS,
   sectionsOf,
   summaryOf,
+  UNCOVERED,
   type Finding,
   type Mark,
   type Section
@@ -38,19 +39,23 @@ export function htmlOf(report: MatrixReport): string {
   const anchors = new Map(
     findings.flatMap(({ cells }, index) => cells.map((cell) => [cell, `finding-${index + 1}`]))
   )
-  const result = sections[0]?.title ?? 'All as expected'
+  const result = resultOf(report, sections)
   const filter = report.ok ? '' : FAILING_ROWS_FILTER
-  const failures = sections.map((section) => sectionOf(section, anchors)).join('\n')
-  const aside = report.ok ? '' : `<aside>${failures}</aside>`
+  const cards = [
+    ...sections.map((section) => sectionOf(section, anchors)),
+    ...uncoveredCard(report),
+    ...warningCards(report)
+  ]
+  const aside = cards.length === 0 ? '' : `<aside>${cards.join('\n')}</aside>`
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Access matrix: ${result.toLowerCase()}</title>
+<title>Access matrix: ${result.title.toLowerCase()}</title>
 <style>${STYLE}</style>
 <header>
-<h1>Access matrix <span class="result ${sections[0]?.verdict ?? 'allowed'}">${result}</span></h1>
+<h1>Access matrix <span class="result ${result.mark}">${result.title}</span></h1>
 <p>${printableMarkup(report.url ?? '')}</p>
 <p>${printableMarkup(summaryOf(report))} ${printableMarkup(cautionOf(report) ?? '')}</p>
 </header>
@@ -67,6 +72,32 @@ ${aside}
 </main>
 </html>
 `
+}
+
+/** The most serious thing that the run found. */
+function resultOf(
+  { uncovered }: MatrixReport,
+  [worst]: readonly Section[]
+): { title: string; mark: Mark } {
+  if (uncovered.length > 0 && (worst === undefined || worst.verdict === 'inconclusive')) {
+    return { title: UNCOVERED.title, mark: 'unexpected-access' }
+  }
+  if (worst === undefined) return { title: 'All as expected', mark: 'allowed' }
+  return { title: worst.title, mark: worst.verdict }
+}
+
+function uncoveredCard({ uncovered }: MatrixReport): string[] {
+  if (uncovered.length === 0) return []
+  const operations = uncovered.map((operation) => `<b>${printableMarkup(operation)}</b>`)
+  return [
+    `<h2>${UNCOVERED.title}</h2>\n<ul><li>${operations.join('<br>')}<p>${UNCOVERED.advice}</p></ul>`
+  ]
+}
+
+function warningCards({ warnings }: MatrixReport): string[] {
+  if (warnings.length === 0) return []
+  const items = warnings.map((warning) => `<li>${printableMarkup(warning)}`)
+  return [`<h2>Warnings</h2>\n<ul>${items.join('\n')}</ul>`]
 }
 
 function legendOf({ requests }: MatrixReport): string {

@@ -1,12 +1,13 @@
 import { printable } from '../../support/escape.js'
 import { MAX_LISTED } from '../run/limits.js'
 import type { MatrixReport } from '../run/results.js'
-import { cautionOf, headingOf, sectionsOf, summaryOf, type Section } from './findings.js'
+import { cautionOf, headingOf, sectionsOf, summaryOf, UNCOVERED, type Section } from './findings.js'
 
 /** The failures, and then the totals. */
 export function textOf(report: MatrixReport): string {
   const closing = [cautionOf(report), summaryOf(report)].filter((line) => line !== undefined)
-  return [...sectionsOf(report).map(linesOf), closing]
+  return [...sectionsOf(report).map(linesOf), uncoveredLines(report), closing]
+    .filter((lines) => lines.length > 0)
     .map((lines) => lines.map(printable).join('\n'))
     .join('\n\n')
 }
@@ -18,7 +19,16 @@ function linesOf({ title, findings }: Section): string[] {
     lines.push(`  ${headingOf(finding)}: ${detail}`)
     if (curl !== undefined) lines.push(`    ${curl}`)
   }
-  const rest = findings.length - MAX_LISTED
-  if (rest > 0) lines.push(`  and ${rest} more, which the JSON and JUnit reports list`)
-  return lines
+  return [...lines, ...restOf(findings.length)]
+}
+
+function uncoveredLines({ uncovered }: MatrixReport): string[] {
+  if (uncovered.length === 0) return []
+  const listed = uncovered.slice(0, MAX_LISTED).map((operation) => `  ${operation}`)
+  return [UNCOVERED.title, ...listed, ...restOf(uncovered.length), `  ${UNCOVERED.advice}.`]
+}
+
+function restOf(count: number): string[] {
+  const rest = count - MAX_LISTED
+  return rest > 0 ? [`  and ${rest} more, which the JSON and JUnit reports list`] : []
 }

@@ -1,6 +1,7 @@
 import type { Answer, Outcome } from './answer.js'
 import { curlFor, type CurlTarget } from './curl.js'
 import type { Cell, Expectation, Plan } from '../file/plan.js'
+import type { MatrixFile } from '../file/schema.js'
 import { answerAt, type Answers } from './send.js'
 
 /** How a cell's outcome compares with what was expected. */
@@ -31,7 +32,7 @@ export interface MatrixCell {
 
 /** What `--json` writes and `assertMatrix` returns. */
 export interface MatrixReport {
-  /** Whether every cell passed. */
+  /** Whether every cell passed, and no operation is uncovered. */
   readonly ok: boolean
   /** The address of the service, or null in a run with no network. */
   readonly url: string | null
@@ -54,7 +55,23 @@ export interface MatrixReport {
   readonly users: readonly string[]
   /** The rows, in the file's order. A request that has `owners` makes one for each of them. */
   readonly requests: readonly MatrixRow[]
+  /**
+   * The operations that have no request and are not under `skip`, such as `GET /orders/export`.
+   * It is empty without `--openapi` or `complete`.
+   */
+  readonly uncovered: readonly string[]
+  /** What is legal but probably a mistake, such as a marker that nobody was shown. */
+  readonly warnings: readonly string[]
 }
+
+/** What a report holds beside its cells. */
+export type Remarks = Partial<Pick<MatrixReport, 'uncovered' | 'warnings'>>
+
+/**
+ * Compares a file with the operations that the service has. `base` is the path that goes before
+ * each of the file's. It runs before anything is sent.
+ */
+export type FindUncovered = (file: MatrixFile, base: string) => Remarks | Promise<Remarks>
 
 /** The results of one request. */
 export interface MatrixRow {
@@ -64,7 +81,12 @@ export interface MatrixRow {
   readonly cells: readonly MatrixCell[]
 }
 
-export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): MatrixReport {
+export function reportOf(
+  plan: Plan,
+  answers: Answers,
+  target?: CurlTarget,
+  { uncovered = [], warnings = [] }: Remarks = {}
+): MatrixReport {
   const requests = plan.rows.map(({ label, cells }, row) => ({
     request: label,
     cells: cells.map((cell, column) => resultOf(cell, answerAt(answers, row, column), target))
@@ -81,18 +103,20 @@ export function reportOf(plan: Plan, answers: Answers, target?: CurlTarget): Mat
     byRule: cells.filter((cell) => cell.byRule).length
   }
   return {
-    ok: summary.passed === summary.cells,
+    ok: summary.passed === summary.cells && uncovered.length === 0,
     url: target?.url ?? null,
     summary,
     users: plan.users,
-    requests
+    requests,
+    uncovered,
+    warnings
   }
 }
 
-/** 0 where every cell passes, 1 for any mismatch, and 2 where cells are only inconclusive. */
-export function exitCodeOf({ ok, summary }: MatrixReport): 0 | 1 | 2 {
+/** 0 where all is well, 1 for a mismatch or an uncovered operation, and otherwise 2. */
+export function exitCodeOf({ ok, summary, uncovered }: MatrixReport): 0 | 1 | 2 {
   if (ok) return 0
-  return summary.unexpectedAccess + summary.unexpectedDenials > 0 ? 1 : 2
+  return summary.unexpectedAccess + summary.unexpectedDenials + uncovered.length > 0 ? 1 : 2
 }
 
 function resultOf({ user, expected }: Cell, answer: Answer, target?: CurlTarget): MatrixCell {

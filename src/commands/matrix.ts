@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { basePath, type Client, type ClientOptions } from '../client/client.js'
 import { InputError } from '../config/input-error.js'
-import { isPemText } from '../config/text-file.js'
+import { isKeyMaterial } from '../config/pem.js'
 import { assertDistinct, saveAllowLists, writeOutput } from '../matrix/output.js'
 import { readPlan, type PlanOptions } from '../matrix/file/plan.js'
 import { uncoveredInDocument } from '../matrix/openapi/coverage.js'
@@ -71,7 +71,7 @@ export async function checkFile(
   if (record && options.as !== undefined) {
     throw new InputError('--record needs the answers of all users, so it cannot go with --as')
   }
-  if ([cert, key, ca].some((value) => isPemText(value ?? ''))) {
+  if ([cert, key, ca].some((value) => isKeyMaterial(value ?? ''))) {
     throw new InputError('--cert, --key and --ca take files here, since reports name them')
   }
   await assertDistinct([file, ...outputsOf(options).map(([, output]) => output)])

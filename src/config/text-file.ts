@@ -1,25 +1,40 @@
 import { isUtf8 } from 'node:buffer'
 import { readFileSync, statSync } from 'node:fs'
-import { messageOf } from '../support/errors.js'
-import { InputError, OptionError, type KeyPath } from './input-error.js'
+import { getSystemErrorMap } from 'node:util'
+import { InputError } from './input-error.js'
+import { shownFile } from './secrets.js'
+
+export { readPem } from './pem.js'
 
 export const MIB = 1024 * 1024
-const MAX_PEM_BYTES = 16 * MIB
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark, and gives `\n` line ends. */
 export function readTextFile(file: string, maxBytes: number): string {
+  return decodeText(readBytes(file, maxBytes), file).replace(/\r\n?/g, '\n')
+}
+
+export function readBytes(file: string, maxBytes: number): Buffer {
   let bytes: Buffer | undefined
   try {
     if (statSync(file).size <= maxBytes) bytes = readFileSync(file)
   } catch (error) {
-    const reason =
-      (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'no such file' : messageOf(error)
-    throw new InputError(`${file}: cannot be read: ${reason}`)
+    throw new InputError(fileProblem(file, 'cannot be read', error))
   }
   if (bytes === undefined || bytes.length > maxBytes) {
     throw new InputError(`${file}: is over the limit of ${maxBytes / MIB} MiB`)
   }
-  return decodeText(bytes, file).replace(/\r\n?/g, '\n')
+  return bytes
+}
+
+/**
+ * Words a failure of the file system as "file: what: reason". Node's own message is not used, since
+ * it quotes the name, and a secret may have been given in place of one.
+ */
+export function fileProblem(file: string, what: string, error: unknown): string {
+  const { code = 'failed', errno = 0 } = error as NodeJS.ErrnoException
+  const description = getSystemErrorMap().get(errno)?.[1]
+  const reason = description === undefined ? code : `${code}: ${description}`
+  return `${shownFile(file)}: ${what}: ${code === 'ENOENT' ? 'no such file' : reason}`
 }
 
 export function encodingOf(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
@@ -47,21 +62,4 @@ function firstInvalidLine(bytes: Buffer): number {
   // Latin-1 keeps every byte as it is.
   const lines = bytes.toString('latin1').split('\n')
   return lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1
-}
-
-export function isPemText(value: string): boolean {
-  return value.includes('-----BEGIN ')
-}
-
-/** The text of an option that holds PEM, or names a file that does. */
-export function readPem(value: string | Uint8Array, path: KeyPath): string {
-  let text: string
-  try {
-    if (typeof value !== 'string') text = decodeText(Buffer.from(value), 'the buffer')
-    else text = isPemText(value) ? value : readTextFile(value, MAX_PEM_BYTES)
-  } catch (error) {
-    throw new OptionError(path, messageOf(error))
-  }
-  if (!isPemText(text)) throw new OptionError(path, 'is not PEM: it has no "-----BEGIN" line')
-  return text
 }

@@ -53,6 +53,8 @@ export const Pem = Type.Union([Text, Type.Uint8Array()], {
   path: true,
   expected: 'a file path or PEM text'
 })
+/** It may be empty, as that of a PKCS #12 file often is. */
+export const Passphrase = Type.String({ expected: 'text' })
 export const Methods = Type.Unsafe<readonly string[]>(
   Type.Array(Type.String({ pattern: '^[A-Za-z-]+$', expected: 'an HTTP method, such as GET' }), {
     minItems: 1,

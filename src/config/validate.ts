@@ -1,4 +1,4 @@
-import type { Static, TObject, TSchema } from '@sinclair/typebox'
+import type { Static, TObject, TSchema, TUnion } from '@sinclair/typebox'
 import { Errors, ValueErrorType, type ValueError } from '@sinclair/typebox/errors'
 import { Check } from '@sinclair/typebox/value'
 import { OptionError, type KeyPath } from './input-error.js'
@@ -36,6 +36,12 @@ export function refuseUndefined(options: object, base: KeyPath, keys = Object.ke
 }
 
 function describe(error: ValueError, base: KeyPath): OptionError {
+  // For a value that may be left empty, the mistake is in the other alternative.
+  const isNullable =
+    error.type === ValueErrorType.Union && (error.schema as TUnion).anyOf[1]?.type === 'null'
+  const inner = isNullable ? error.errors[0]?.First() : undefined
+  if (inner !== undefined) return describe(inner, base)
+
   const keys = pointerKeys(error.path).map((key) => (/^\d+$/.test(key) ? Number(key) : key))
   const path = [...base, ...keys]
   if (error.type === ValueErrorType.ObjectRequiredProperty) {

@@ -7,8 +7,9 @@ import {
   type KeyPath,
   type OptionWarning
 } from './input-error.js'
+import { isKeyMaterial } from './pem.js'
 import { readScalar } from './scalars.js'
-import { isPemText, MIB, readTextFile } from './text-file.js'
+import { MIB, readTextFile } from './text-file.js'
 import { validate } from './validate.js'
 import { offsetsOf, YamlSyntaxError, type YamlNode } from './yaml-node.js'
 import { parseYaml } from './yaml-syntax.js'
@@ -84,7 +85,7 @@ export function readYaml<T extends TSchema>(
 }
 
 function isFilePath(value: unknown, schema: TSchema | undefined): value is string {
-  return schema?.path === true && typeof value === 'string' && value !== '' && !isPemText(value)
+  return schema?.path === true && typeof value === 'string' && value !== '' && !isKeyMaterial(value)
 }
 
 /** Runs after parsing, so that a variable's value is only ever text. `$${` is a literal `${`. */

@@ -86,7 +86,7 @@ export async function compileForwarded(
 }
 
 /** Returns no certificates unless all of them can be read. */
-function certificatesIn(value: string, format: Format): X509Certificate[] {
+export function certificatesIn(value: string, format: Format): X509Certificate[] {
   if (value.length > MAX_HEADER_BYTES) {
     throw untrusted(`it is over ${MAX_HEADER_BYTES} bytes, with its chain`)
   }

@@ -79,6 +79,8 @@ function readPeer(socket: Partial<TLSSocket>, naming: NameOptions): Peer {
  * beside the verdict on the old one. Node's count of renegotiations is undocumented. Where it is
  * missing, only TLS 1.3 passes, which has no renegotiation.
  */
-function hasRenegotiated(socket: Partial<TLSSocket> & { ssl?: { handshakes?: number } }): boolean {
+export function hasRenegotiated(
+  socket: Partial<TLSSocket> & { ssl?: { handshakes?: number } }
+): boolean {
   return socket.getProtocol?.() !== 'TLSv1.3' && socket.ssl?.handshakes !== 0
 }

@@ -9,10 +9,16 @@ export function addClientFlags(command: Command): Command {
         .env('SWITCH_ONCE_URL')
         .makeOptionMandatory()
     )
-    .option('--as <user>', 'switch to this user')
+    .option('--as <user>', 'switch to this user, by username or alias')
     .option('--reason <text>', 'the reason, for the audit log')
-    .option('--cert <file>', 'client certificate (PEM); for a token, set SWITCH_ONCE_TOKEN')
-    .option('--key <file>', "the client certificate's key (PEM)")
-    .option('--ca <file>', "the CA of the service's certificate (PEM)")
+    .option(
+      '--cert <file>',
+      'client certificate (PEM, DER or .pfx); for a token, set SWITCH_ONCE_TOKEN'
+    )
+    .option(
+      '--key <file>',
+      "the client certificate's key; if it is encrypted, set SWITCH_ONCE_PASSPHRASE"
+    )
+    .option('--ca <file>', "the CA of the service's certificate (PEM or DER)")
     .option('--timeout <seconds>', 'the time limit for each request', seconds, 10)
 }

@@ -1,18 +1,20 @@
-import { createSecureContext } from 'node:tls'
 import { Pool, type Dispatcher } from 'undici'
-import { InputError } from '../config/input-error.js'
-import { MIB, readPem } from '../config/text-file.js'
+import { InputError, OptionError } from '../config/input-error.js'
+import { readCertificates, readKeyPair, type KeyPair } from '../config/key-pair.js'
+import { MIB } from '../config/text-file.js'
 import { messageOf } from '../support/errors.js'
 import {
   ERROR_HEADER,
   headerValue,
   REASON_HEADER,
+  SWITCHED_ALIAS_HEADER,
   SWITCHED_HEADER,
   TARGET_HEADER,
   type RequestHeaders
 } from '../identity/headers.js'
 import { encodeName, foldName } from '../identity/names.js'
 import { readText } from '../support/read-text.js'
+import { readBytes, type RawBody } from './read-bytes.js'
 
 const MAX_BODY_BYTES = 8 * MIB
 
@@ -22,6 +24,8 @@ export interface ClientOptions {
   readonly token?: string | undefined
   readonly cert?: string | undefined
   readonly key?: string | undefined
+  /** Opens an encrypted `key`, or a `cert` in PKCS #12. */
+  readonly passphrase?: string | undefined
   readonly ca?: string | undefined
   /** Seconds for one whole request. */
   readonly timeout: number
@@ -39,12 +43,18 @@ export interface ClientRequest {
   readonly anonymous?: boolean | undefined
   /** Discards the response's body, and waits at most a second for its end. */
   readonly ignoreBody?: boolean | undefined
+  /** A user's own token, sent in place of the client's token and certificate. */
+  readonly token?: string | undefined
+  /** Keeps this many bytes of the response's body as they came, in `raw`. It overrides `ignoreBody`. */
+  readonly keepBytes?: number | undefined
 }
 
 export interface ClientResponse {
   readonly status: number
   readonly headers: RequestHeaders
   readonly body: string
+  /** The body's bytes, where the request has `keepBytes`. */
+  readonly raw?: RawBody | undefined
 }
 
 /** How the commands talk to a service. It follows no redirect and retries nothing. */
@@ -56,15 +66,13 @@ export interface Client {
 export function createClient(options: ClientOptions): Client {
   checkOptions(options)
   const { origin } = new URL(options.url)
-  const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) =>
-    options[name] === undefined ? undefined : readPem(options[name], [`--${name}`])
-  )
-  if (cert !== undefined) checkCertificate(origin, cert, key)
+  const ca = options.ca === undefined ? undefined : readCertificates(options.ca, ['--ca'])
+  const keyPair = readClientCertificate(options, origin)
   // undici notices an abort only once it has connected, so connecting has a limit of its own. Its
   // other limits are off.
   const connect = { ca, timeout: Math.ceil(options.timeout * 1000) }
   const limits = { headersTimeout: 0, bodyTimeout: 0 }
-  const authenticated = new Pool(origin, { ...limits, connect: { ...connect, cert, key } })
+  const authenticated = new Pool(origin, { ...limits, connect: { ...connect, ...keyPair } })
   const anonymous = new Pool(origin, { ...limits, connect })
   const base = basePath(options.url)
 
@@ -74,7 +82,8 @@ export function createClient(options: ClientOptions): Client {
       const giveUp = (): void => deadline.abort(new Error(`no answer within ${options.timeout} s`))
       const timer = setTimeout(giveUp, options.timeout * 1000)
       try {
-        const pool = request.anonymous === true ? anonymous : authenticated
+        const isSomeoneElse = request.anonymous === true || request.token !== undefined
+        const pool = isSomeoneElse ? anonymous : authenticated
         const response = await pool.request({
           method: request.method,
           path: base + request.path,
@@ -82,6 +91,10 @@ export function createClient(options: ClientOptions): Client {
           body: request.body,
           signal: deadline.signal
         })
+        if (request.keepBytes !== undefined) {
+          const raw = await readBytes(response.body, request.keepBytes)
+          return { status: response.statusCode, headers: response.headers, body: '', raw }
+        }
         let body = ''
         if (request.ignoreBody === true) await discard(response.body)
         else body = await readText(response.body, MAX_BODY_BYTES)
@@ -102,7 +115,7 @@ function checkOptions({ url, cert, key, token }: ClientOptions): void {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
     throw new InputError('--url: expected an http: or https: URL')
   }
-  if ((cert === undefined) !== (key === undefined)) {
+  if (cert === undefined && key !== undefined) {
     throw new InputError('--cert and --key go together')
   }
   if (token !== undefined && !/^[\x21-\x7e]+$/.test(token)) {
@@ -121,14 +134,15 @@ async function discard(body: Dispatcher.ResponseData['body']): Promise<void> {
   await body.dump({ limit: MIB, signal: AbortSignal.timeout(1000) }).catch(() => {})
 }
 
-function checkCertificate(origin: string, cert: string, key: string | undefined): void {
+function readClientCertificate(options: ClientOptions, origin: string): KeyPair | undefined {
+  const { cert, key, passphrase } = options
+  if (cert === undefined) return undefined
   if (!origin.startsWith('https:')) throw new InputError('--cert: needs an https: --url')
   try {
-    createSecureContext({ cert, key })
+    return readKeyPair({ cert, key, passphrase }, (option) => [`--${option}`])
   } catch (error) {
-    throw new InputError(
-      `--cert and --key: expected a certificate and its unencrypted key: ${messageOf(error)}`
-    )
+    if (!(error instanceof OptionError) || !error.problem.includes('passphrase')) throw error
+    throw new InputError(`${error.message}. It is read from SWITCH_ONCE_PASSPHRASE`)
   }
 }
 
@@ -159,7 +173,8 @@ export function requestHeaders(
   token: string | undefined
 ): Record<string, string> {
   const headers = { ...request.headers }
-  if (token !== undefined && request.anonymous !== true) headers.authorization = `Bearer ${token}`
+  const bearer = request.token ?? token
+  if (bearer !== undefined && request.anonymous !== true) headers.authorization = `Bearer ${bearer}`
   if (request.as !== undefined) headers[TARGET_HEADER] = encodeName(request.as)
   if (request.reason !== undefined) {
     headers[REASON_HEADER] = Buffer.from(request.reason).toString('latin1')
@@ -169,14 +184,23 @@ export function requestHeaders(
 
 /**
  * Only `X-Switched-User` shows that a service applied the header: one that does not know it serves
- * the caller.
+ * the caller. It holds the username, so a service that found the user by an alias repeats that
+ * alias in `X-Switched-Alias`.
  */
-export function wasServedAs(response: ClientResponse, username: string): boolean {
+export function wasServedAs(response: ClientResponse, name: string): boolean {
+  const username = nameIn(response, SWITCHED_HEADER)
+  if (username === undefined) return false
+  return [username, nameIn(response, SWITCHED_ALIAS_HEADER)].includes(foldName(name))
+}
+
+/** The one name in a header, folded. A comma in a name is escaped, so a bare one joins two. */
+function nameIn(response: ClientResponse, header: string): string | undefined {
+  const value = headerValue(response.headers, header) ?? ''
+  if (value === '' || value.includes(',')) return undefined
   try {
-    const servedAs = decodeURIComponent(headerValue(response.headers, SWITCHED_HEADER) ?? '')
-    return foldName(servedAs) === foldName(username)
+    return foldName(decodeURIComponent(value))
   } catch {
-    return false
+    return undefined
   }
 }
 

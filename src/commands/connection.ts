@@ -27,7 +27,8 @@ export async function withClient<T>(
   use: (client: Client) => Promise<T>
 ): Promise<T> {
   const token = tokenFromEnvironment()
-  const client = createClient({ ...flags, token })
+  const passphrase = process.env.SWITCH_ONCE_PASSPHRASE
+  const client = createClient({ ...flags, token, passphrase })
   const url = new URL(flags.url)
   if (token !== undefined && url.protocol === 'http:' && !isLoopback(url)) {
     console.error('warning: the token travels unencrypted, because --url is http:')

@@ -10,7 +10,12 @@ const Person = Type.Object({
   roles: Strings,
   groups: Strings
 })
-const WhoamiAnswer = Type.Object({ user: Person, caller: Person, switched: Type.Boolean() })
+const WhoamiAnswer = Type.Object({
+  user: Person,
+  caller: Person,
+  switched: Type.Boolean(),
+  limitRoles: Type.Optional(Strings)
+})
 
 type Whoami = Static<typeof WhoamiAnswer>
 
@@ -20,12 +25,13 @@ export async function runWhoami(flags: QuestionFlags): Promise<void> {
   console.log(flags.json ? printable(JSON.stringify(answer)) : describe(answer))
 }
 
-function describe({ user, caller, switched }: Whoami): string {
+function describe({ user, caller, switched, limitRoles }: Whoami): string {
   const rows = [
     ['user', nameOf(user)],
     ['roles', user.roles.join(', ') || '(none)'],
     ['groups', user.groups.join(', ') || '(none)']
   ]
+  if (limitRoles !== undefined) rows.push(['limitRoles', limitRoles.join(', ') || '(none)'])
   if (switched) rows.push(['caller', nameOf(caller)])
   return formatTable(rows)
 }

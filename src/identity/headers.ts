@@ -14,6 +14,7 @@ export const SWITCH_USER_ONCE_HEADER = 'X-Switch-User-Once'
 export const TARGET_HEADER = 'x-switch-user-once'
 export const REASON_HEADER = 'x-switch-user-reason'
 export const SWITCHED_HEADER = 'x-switched-user'
+export const SWITCHED_ALIAS_HEADER = 'x-switched-alias'
 export const ERROR_HEADER = 'x-switch-user-error'
 
 export const MAX_REASON_BYTES = 512

@@ -18,11 +18,11 @@ t.test('bad settings are refused', async (t) => {
   for (const [options, message] of [
     [{ url: 'orders.example.edu' }, /http: or https:/],
     [{ url: 'https://orders.example.edu/?a=1' }, /no user name, password, query/],
-    [{ url: 'https://orders.example.edu', cert: 'a.pem' }, /go together/],
+    [{ url: 'https://orders.example.edu', key: 'a.key' }, /go together/],
     [{ url: 'https://orders.example.edu', token: 'Bearer x' }, /token alone/],
     [
       { url: 'https://orders.example.edu', cert: mine.cert, key: other.key },
-      /--cert and --key: expected a certificate and its/
+      /--key: does not belong to the certificate/
     ],
     [{ url: 'http://orders.example.edu', ...mine }, /needs an https: --url/]
   ]) {

@@ -46,6 +46,8 @@ export interface Credential {
 
 /** The parts of a request that can carry a credential. */
 export interface Presented {
+  /** For the service's log. */
+  readonly requestId: string
   readonly headers: RequestHeaders
   readonly rawHeaders: readonly string[]
   /** A TLS socket, a plain one, or `inject`'s stand-in. */
@@ -65,6 +67,18 @@ export type Authenticator = (
   now: number
 ) => MaybePromise<Credential | undefined>
 
+/** Whether the header, whose name is given in lower case, was sent more than once. */
+export function isRepeated(rawHeaders: readonly string[], name: string): boolean {
+  let count = 0
+  // Names and values alternate.
+  let isName = true
+  for (const text of rawHeaders) {
+    if (isName && text.length === name.length && text.toLowerCase() === name) count++
+    isName = !isName
+  }
+  return count > 1
+}
+
 export function rejected(message: string, challenge?: string): SwitchOnceError {
   return new SwitchOnceError(
     'UNAUTHENTICATED',
@@ -73,9 +87,11 @@ export function rejected(message: string, challenge?: string): SwitchOnceError {
   )
 }
 
-export function badToken(problem: string): SwitchOnceError {
-  return rejected(
+/** `problem` is for the client, and `reason` for the log. Neither may quote the token. */
+export function badToken(problem: string, reason = `it ${problem}`): SwitchOnceError {
+  return new SwitchOnceError(
+    'UNAUTHENTICATED',
     `The token ${problem}. Get a new one from your issuer.`,
-    'Bearer error="invalid_token"'
+    { challenge: 'Bearer error="invalid_token"', cause: reason }
   )
 }

@@ -1,13 +1,28 @@
 import { OptionError } from '../config/input-error.js'
+import { MAX_NAME_BYTES } from '../identity/names.js'
 import type { Context } from '../support/context.js'
-import type { MaybePromise } from '../support/steps.js'
-import { rejected, type Authenticator, type Credential, type Presented } from './authenticator.js'
+import { isPromise, type MaybePromise } from '../support/steps.js'
+import {
+  isRepeated,
+  rejected,
+  type Authenticator,
+  type Credential,
+  type Presented
+} from './authenticator.js'
 import { certificateAuthenticator } from './certificate/peer.js'
 import { customAuthenticator } from './custom.js'
+import {
+  bearerAuthenticator,
+  cookieAuthenticator,
+  headerAuthenticator,
+  tokenJudge
+} from './jwt/authenticators.js'
 import { compileIssuers } from './jwt/issuers.js'
 import type { CreateVerifier } from './jwt/keys.js'
+import { issuerReadiness, type IssuerReadiness } from './jwt/readiness.js'
+import { refusalLogger } from './jwt/refusal-log.js'
+import { tokenReader } from './jwt/tokens.js'
 import type { AuthenticateOptions } from './schema.js'
-import { bearerAuthenticator, cookieAuthenticator, tokenReader } from './jwt/tokens.js'
 
 export interface Authentication {
   readonly authenticate: Authenticator
@@ -15,6 +30,10 @@ export interface Authentication {
   readonly challenge: string
   /** Rejects while an issuer's keys cannot be fetched. */
   ready(): Promise<void>
+  /** Whether each issuer's keys can be had. It never rejects. */
+  readiness(): Promise<readonly IssuerReadiness[]>
+  /** Logs why the user of a good token was refused. `reason` must be a fixed text. */
+  logRefusal(credential: Credential, reason: string, requestId?: string): void
 }
 
 export async function compileAuthentication(
@@ -22,22 +41,26 @@ export async function compileAuthentication(
   createVerifier: CreateVerifier,
   context: Context
 ): Promise<Authentication> {
-  const { jwt, jwtCookie, custom, certificate } = options
+  const { jwt, jwtHeader, jwtCookie, custom, certificate } = options
   if ((jwt ?? custom ?? certificate) === undefined) {
     throw new OptionError(['authenticate'], 'needs jwt, certificate or custom')
   }
-  if (jwtCookie !== undefined && jwt === undefined) {
-    throw new OptionError(['authenticate', 'jwtCookie'], 'needs jwt')
+  for (const key of ['jwtHeader', 'jwtCookie'] as const) {
+    if (options[key] !== undefined && jwt === undefined) {
+      throw new OptionError(['authenticate', key], 'needs jwt')
+    }
   }
   const issuers = await compileIssuers(jwt ?? [], createVerifier, context)
-  const readToken = tokenReader(issuers, context)
+  const logRefusal = refusalLogger(context)
+  const judgeToken = tokenJudge(tokenReader(issuers, context), logRefusal)
 
   // What the caller chose to send comes before what their browser or connection sends by itself.
   const chain: Authenticator[] = [refuseRepeatedAuthorization]
-  if (jwt !== undefined) chain.push(bearerAuthenticator(readToken))
+  if (jwt !== undefined) chain.push(bearerAuthenticator(judgeToken))
   if (custom !== undefined) chain.push(customAuthenticator(custom))
   chain.push(refuseUnclaimedAuthorization)
-  if (jwtCookie !== undefined) chain.push(cookieAuthenticator(jwtCookie, readToken))
+  if (jwtHeader !== undefined) chain.push(headerAuthenticator(jwtHeader, judgeToken))
+  if (jwtCookie !== undefined) chain.push(cookieAuthenticator(jwtCookie, judgeToken))
   if (certificate !== undefined) chain.push(await certificateAuthenticator(certificate, context))
 
   function askFrom(
@@ -48,7 +71,7 @@ export async function compileAuthentication(
     const authenticator = chain[index]
     if (authenticator === undefined) return undefined
     const answer = authenticator(request, now)
-    if (answer instanceof Promise) {
+    if (isPromise(answer)) {
       return answer.then((credential) => credential ?? askFrom(index + 1, request, now))
     }
     return answer ?? askFrom(index + 1, request, now)
@@ -58,27 +81,21 @@ export async function compileAuthentication(
     authenticate: (request, now) => askFrom(0, request, now),
     challenge: options.challenge ?? 'Bearer',
     async ready() {
-      await Promise.all([...issuers.values()].map(({ keys }) => keys.ready()))
+      await Promise.all([...issuers.values()].flat().map(({ keys }) => keys.ready()))
+    },
+    readiness: () => issuerReadiness(issuers),
+    logRefusal({ method, username }, reason, requestId) {
+      if (method !== 'jwt') return
+      logRefusal(reason, () => ({ requestId, username: username.slice(0, MAX_NAME_BYTES) }))
     }
   }
 }
 
 /** Node keeps the first of two, and a proxy in front of us may have judged the other. */
 function refuseRepeatedAuthorization({ rawHeaders }: Presented): undefined {
-  let count = 0
-  // Names and values alternate.
-  let isName = true
-  for (const text of rawHeaders) {
-    if (
-      isName &&
-      text.length === 'authorization'.length &&
-      text.toLowerCase() === 'authorization'
-    ) {
-      count++
-    }
-    isName = !isName
+  if (isRepeated(rawHeaders, 'authorization')) {
+    throw rejected('The Authorization header was sent twice. Send one.')
   }
-  if (count > 1) throw rejected('The Authorization header was sent twice. Send one.')
 }
 
 /** A mistyped `Bearer` must not quietly run the request as the certificate's subject. */

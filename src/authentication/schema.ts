@@ -9,6 +9,16 @@ export const AuthenticateSchema = Section({
   jwt: Type.Optional(
     Type.Array(IssuerSchema, { minItems: 1, expected: 'a list of one or more issuers' })
   ),
+  /**
+   * The name of a header that may hold such a token, as a sign-in proxy adds it. Default: only
+   * `Authorization` is read.
+   */
+  jwtHeader: Type.Optional(
+    Type.String({
+      pattern: '^[A-Za-z0-9-]+$',
+      expected: "a header's name, of letters, digits and hyphens"
+    })
+  ),
   /** The name of a cookie that may hold such a token, for browsers. Default: no cookie is read. */
   jwtCookie: Type.Optional(Type.String({ pattern: '^[\\w.-]+$', expected: "a cookie's name" })),
   /** Lets a client certificate name the caller. `{}` takes the name from its CN. */

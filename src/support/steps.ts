@@ -50,6 +50,18 @@ export function callWithin<T>(timeoutMs: number, call: () => T | PromiseLike<T>)
   })
 }
 
+/** Waits until the promise has settled either way, but no longer than this. */
+export function settledWithin(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, timeoutMs)
+    const finish = (): void => {
+      clearTimeout(timer)
+      resolve()
+    }
+    promise.then(finish, finish)
+  })
+}
+
 function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
   return typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function'
 }

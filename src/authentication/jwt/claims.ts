@@ -13,20 +13,12 @@ export function claimsReader(
   const { allowedRoles, allowUnknownUsers = false, caseInsensitive = false } = issuer
   const usernames = usernamesOf(issuer, all)
   const rolesKeys = issuer.rolesClaim === undefined ? undefined : pointerKeys(issuer.rolesClaim)
-  const required = Object.entries(issuer.claims ?? {}).map(([name, values]) => ({
-    name,
-    keys: name.startsWith('/') ? pointerKeys(name) : [name],
-    values: [values].flat()
-  }))
+  const unmetClaim = claimsCheck(issuer)
   const isAllowedRole = (role: string): boolean => allowedRoles?.includes(role) ?? true
 
   return (claims) => {
-    for (const { name, keys, values } of required) {
-      const matches = [valueAt(claims, keys)]
-        .flat()
-        .some((value) => isScalar(value) && values.includes(String(value)))
-      if (!matches) throw badToken(`does not have the required ${name} claim`)
-    }
+    const unmet = unmetClaim(claims)
+    if (unmet !== undefined) throw badToken(`does not have the required ${unmet} claim`)
     const username = usernames.find(claims)
     if (username === undefined) throw badToken(`has no username at ${usernames.claim}`)
     const roles = rolesKeys && readRoles(valueAt(claims, rolesKeys)).filter(isAllowedRole)
@@ -45,6 +37,27 @@ export function claimsReader(
       authTime: typeof claims.auth_time === 'number' ? claims.auth_time : undefined
     })
   }
+}
+
+/** Returns a function that names the first of the issuer's `claims` that a token does not meet. */
+export function claimsCheck(issuer: IssuerOptions): (claims: JsonObject) => string | undefined {
+  const required = Object.entries(issuer.claims ?? {}).map(([name, values]) => ({
+    name,
+    keys: claimKeys(name),
+    values: [values].flat()
+  }))
+  return (claims) => {
+    for (const { name, keys, values } of required) {
+      const found = [valueAt(claims, keys)].flat()
+      if (!found.some((value) => isScalar(value) && values.includes(String(value)))) return name
+    }
+    return undefined
+  }
+}
+
+/** A key of `claims` is a claim's name, or a JSON Pointer. */
+export function claimKeys(name: string): string[] {
+  return name.startsWith('/') ? pointerKeys(name) : [name]
 }
 
 function isScalar(value: unknown): value is string | number | boolean {

@@ -36,10 +36,18 @@ export interface KeySource {
   ready(): Promise<void>
 }
 
+/** The most keys that a key set may hold. */
+export const MAX_KEYS = 100
+
 const CURVES: Readonly<Record<string, Algorithm>> = {
   prime256v1: 'ES256',
   secp384r1: 'ES384',
   secp521r1: 'ES512'
+}
+
+/** RFC 9864 gives EdDSA on this curve, the only one that is accepted, a second name. */
+export function usualName<Name>(algorithm: Name): Name | 'EdDSA' {
+  return algorithm === 'Ed25519' ? 'EdDSA' : algorithm
 }
 
 /** The key decides the algorithm, never the token, so a public key cannot be used as a secret. */
@@ -53,7 +61,7 @@ export function algorithmsFor(key: KeyObject, allowed?: readonly Algorithm[]): A
   }
   if (key.asymmetricKeyType === 'ed25519') possible.push('EdDSA')
   if (curve !== undefined) possible.push(curve)
-  return possible.filter((algorithm) => allowed?.includes(algorithm) ?? true)
+  return possible.filter((algorithm) => allowed?.map(usualName).includes(algorithm) ?? true)
 }
 
 /** The keys of an issuer that has `publicKey` or `secret`. */

@@ -1,11 +1,15 @@
 import { KeyObject } from 'node:crypto'
 import { createLocalJWKSet, errors, type CryptoKey, type JSONWebKeySet } from 'jose'
 import type { KeyPath } from '../../config/input-error.js'
-import type { Context } from '../../support/context.js'
+import type { Context, FetchedKeySet } from '../../support/context.js'
 import { unavailable } from '../../support/errors.js'
+import { isObject, parseObject } from '../../support/json.js'
+import { settledWithin } from '../../support/steps.js'
 import { keySetFetcher } from './fetch-key-set.js'
 import {
   algorithmsFor,
+  MAX_KEYS,
+  usualName,
   type CreateVerifier,
   type Keys,
   type KeySource,
@@ -15,7 +19,8 @@ import type { IssuerOptions } from './schema.js'
 
 const DEFAULT_MAX_AGE = 300
 const DEFAULT_COOLDOWN = 5
-const MAX_KEYS = 100
+// How long the first tokens after a reload wait for new keys, before the kept ones serve them.
+const RELOAD_WAIT_MS = 500
 
 /** One version of an issuer's key set. */
 interface KeySet {
@@ -37,7 +42,12 @@ interface KeySet {
 export class RemoteKeys implements KeySource {
   readonly #download: () => Promise<string>
   readonly #cooldownMs: number
+  readonly #maxAgeMs: number
+  /** Where the keys come from. Kept keys serve only a configuration that would fetch the same. */
+  readonly #source: string
   #current: KeySet | undefined
+  /** Set while the keys are those from before a reload, and no fetch has had its time. */
+  #inherited: { renewal?: Promise<void> } | undefined
   #fetching: Promise<void> | undefined
   #failure: { readonly cause: unknown; readonly retryAt: number } | undefined
   #nextUnknownKeyFetchAt = 0
@@ -50,9 +60,14 @@ export class RemoteKeys implements KeySource {
   ) {
     this.#download = keySetFetcher(issuer, at)
     this.#cooldownMs = (issuer.keyCooldown ?? DEFAULT_COOLDOWN) * 1000
+    this.#maxAgeMs = (issuer.keyMaxAge ?? DEFAULT_MAX_AGE) * 1000
+    this.#source = JSON.stringify([issuer.issuer, issuer.jwksUri, issuer.ca])
+    const kept = context.keySets?.get(this.#source)
+    if (kept !== undefined) this.#inherit(kept)
   }
 
   async keysFor(header: TokenHeader, now: number): Promise<Keys> {
+    await this.#renewInherited()
     const fresh = this.#fresh()
     if (fresh === undefined) return this.#select(await this.#refresh(), header)
     const keys = await this.#select(fresh, header)
@@ -68,6 +83,29 @@ export class RemoteKeys implements KeySource {
 
   async ready(): Promise<void> {
     if (this.#fresh() === undefined) await this.#refresh()
+  }
+
+  #inherit({ text, fetchedAt, expiresAt }: FetchedKeySet): void {
+    this.#current = parseKeySet(text)
+    this.#current.lease.until = Math.min(expiresAt, fetchedAt + this.#maxAgeMs)
+    this.#inherited = {}
+  }
+
+  /** A reload is how an operator drops a withdrawn key at once, so the issuer is asked first. */
+  async #renewInherited(): Promise<void> {
+    if (this.#inherited === undefined) return
+    this.#inherited.renewal ??= settledWithin(RELOAD_WAIT_MS, this.#refresh())
+    await this.#inherited.renewal
+    this.#inherited = undefined
+  }
+
+  #keep(fetched: FetchedKeySet): void {
+    const { keySets } = this.context
+    if (keySets === undefined) return
+    for (const [source, { expiresAt }] of keySets) {
+      if (expiresAt <= fetched.fetchedAt) keySets.delete(source)
+    }
+    keySets.set(this.#source, fetched)
   }
 
   #fresh(): KeySet | undefined {
@@ -94,8 +132,9 @@ export class RemoteKeys implements KeySource {
         if (this.#current !== undefined) this.#current.lease.until = 0
         this.#current = next
       }
-      this.#current.lease.until =
-        this.context.now() + (this.issuer.keyMaxAge ?? DEFAULT_MAX_AGE) * 1000
+      const fetchedAt = this.context.now()
+      this.#current.lease.until = fetchedAt + this.#maxAgeMs
+      this.#keep({ text, fetchedAt, expiresAt: this.#current.lease.until })
       this.#failure = undefined
     } catch (cause) {
       this.#failure = { cause, retryAt: this.context.now() + this.#cooldownMs }
@@ -143,8 +182,17 @@ async function matchingKeys(select: KeySet['select'], header: TokenHeader): Prom
 }
 
 function parseKeySet(text: string): KeySet {
-  const document = JSON.parse(text) as JSONWebKeySet
-  const select = createLocalJWKSet(document)
-  if (document.keys.length > MAX_KEYS) throw new Error(`the key set has more than ${MAX_KEYS} keys`)
+  // The parser's own error would quote the answer, which may echo our bearer token.
+  const keys = parseObject(text)?.keys
+  if (!Array.isArray(keys)) throw new Error('the answer is not a JSON Web Key Set')
+  if (keys.length > MAX_KEYS) throw new Error(`the key set has more than ${MAX_KEYS} keys`)
+  const select = createLocalJWKSet({ keys: keys.map(forVerifying) } as JSONWebKeySet)
   return { text, select, imported: new Map(), lease: { until: 0 } }
+}
+
+/** Web Crypto refuses a public key whose `key_ops` also lists what its private half does. */
+function forVerifying(key: unknown): unknown {
+  if (!isObject(key)) return key
+  const mayVerify = Array.isArray(key.key_ops) && key.key_ops.includes('verify')
+  return { ...key, alg: usualName(key.alg), key_ops: mayVerify ? ['verify'] : key.key_ops }
 }

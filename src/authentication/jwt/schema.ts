@@ -1,5 +1,15 @@
 import { Type, type Static } from '@sinclair/typebox'
-import { Flag, Names, OneOf, Pem, Seconds, Section, Text, Timeout } from '../../config/types.js'
+import {
+  FilePath,
+  Flag,
+  Names,
+  OneOf,
+  Pem,
+  Seconds,
+  Section,
+  Text,
+  Timeout
+} from '../../config/types.js'
 
 const Pointer = Type.String({ pattern: '^/', expected: 'a JSON Pointer, such as /sub' })
 const OneOrMore = Type.Union([Text, Type.Array(Text, { minItems: 1 })], {
@@ -16,6 +26,7 @@ const Algorithm = OneOf(
   'ES384',
   'ES512',
   'EdDSA',
+  'Ed25519',
   'HS256',
   'HS384',
   'HS512'
@@ -36,6 +47,13 @@ export const IssuerSchema = Section({
   secret: Type.Optional(Text),
   /** The key set's URL: HTTPS unless loopback. Default, with no key or secret: OIDC discovery. */
   jwksUri: Type.Optional(Text),
+  /** The CA of the server that has the keys, as a file or PEM text. Default: those Node trusts. */
+  ca: Type.Optional(Pem),
+  /**
+   * A file with a token to send for the keys, read anew for each fetch. It goes only to the origin
+   * of `jwksUri`, or else of `issuer`.
+   */
+  bearerFile: Type.Optional(FilePath),
   /** Seconds for which fetched keys are used. Default: 300. */
   keyMaxAge: Type.Optional(Timeout),
   /** Seconds between fetches for unknown `kid`s, and after a failed fetch. Default: 5. */

@@ -1,13 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import { MIB } from '../../config/text-file.js'
 import type { Context } from '../../support/context.js'
-import { cookieValues } from '../../identity/cookies.js'
-import { headerValue } from '../../identity/headers.js'
 import { parseObject, type JsonObject } from '../../support/json.js'
 import { andThen, type MaybePromise } from '../../support/steps.js'
-import { badToken, rejected, type Authenticator, type Credential } from '../authenticator.js'
-import type { Issuer } from './issuers.js'
-import type { Keys } from './keys.js'
+import { badToken, type Credential } from '../authenticator.js'
+import type { Issuer, Issuers } from './issuers.js'
+import { usualName, type Keys } from './keys.js'
 
 const MAX_TOKEN_BYTES = 16 * 1024
 const CACHE_ENTRIES = 5000
@@ -23,16 +21,17 @@ interface VerifiedToken {
   readonly lease: Keys['lease']
 }
 
-type TokenReader = (token: string, now: number) => MaybePromise<Credential>
+export type TokenReader = (token: string, now: number) => MaybePromise<Credential>
 
 /** Verifies tokens, and remembers a valid one until it or its key expires. */
-export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Context): TokenReader {
+export function tokenReader(issuers: Issuers, context: Context): TokenReader {
   const cache = new LRUCache<string, VerifiedToken>({
     max: CACHE_ENTRIES,
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ token }) => token.length
   })
-  const [onlyIssuer] = issuers.size === 1 ? issuers.values() : []
+  const entries = [...issuers.values()].flat()
+  const [onlyIssuer] = entries.length === 1 ? entries : []
 
   function verify(token: string, now: number): MaybePromise<Credential> {
     if (token.length > MAX_TOKEN_BYTES) throw badToken(`is over ${MAX_TOKEN_BYTES} bytes`)
@@ -41,10 +40,8 @@ export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Conte
     if (typeof alg !== 'string' || (kid !== undefined && typeof kid !== 'string')) {
       throw badToken('is not a JWT')
     }
-    // Unverified, `iss` only picks the keys. The verifier checks it again.
-    const issuer = onlyIssuer ?? issuers.get(decodePart(payload).iss as string)
-    if (issuer === undefined) throw badToken('is from an issuer that this service does not trust')
-    return andThen(issuer.keys.keysFor({ alg, kid }, now), (keys) => {
+    const issuer = onlyIssuer ?? chooseIssuer(issuers, decodePart(payload))
+    return andThen(issuer.keys.keysFor({ alg: usualName(alg), kid }, now), (keys) => {
       const claims = verifyWithAny(keys, token)
       const credential = issuer.readClaims(claims)
       cache.set(token.slice(-CACHE_KEY_LENGTH), {
@@ -65,12 +62,37 @@ export function tokenReader(issuers: ReadonlyMap<string, Issuer>, context: Conte
   }
 }
 
+/** The claims are not verified yet, so they only pick the entry, which checks them all again. */
+function chooseIssuer(issuers: Issuers, claims: JsonObject): Issuer {
+  const entries = issuers.get(claims.iss as string) ?? []
+  const [first, second] = entries
+  if (first === undefined) {
+    throw badToken(
+      'is from an issuer that this service does not trust',
+      'its iss is not a configured issuer'
+    )
+  }
+  if (second === undefined) return first
+  const chosen = entries.find((entry) => entry.mismatch(claims) === undefined)
+  if (chosen !== undefined) return chosen
+  const mismatches = entries.map((entry) => entry.mismatch(claims)).join(', ')
+  throw badToken(
+    'does not have the required claims',
+    `it matches none of its issuer's entries, which fail in turn on: ${mismatches}`
+  )
+}
+
 function verifyWithAny({ verifiers }: Keys, token: string): JsonObject {
   for (const verify of verifiers) {
     const claims = verify(token)
     if (claims !== undefined) return claims
   }
-  throw badToken('is not signed with a known key and an allowed algorithm')
+  throw badToken(
+    'is not signed with a known key and an allowed algorithm',
+    verifiers.length === 0
+      ? "none of the issuer's keys fits its kid and alg"
+      : "its signature or its alg does not fit the issuer's key"
+  )
 }
 
 function decodePart(part = ''): JsonObject {
@@ -79,24 +101,11 @@ function decodePart(part = ''): JsonObject {
   return object
 }
 
-const BEARER = /^bearer(?: +|$)/i
-
-export function bearerAuthenticator(readToken: TokenReader): Authenticator {
-  return ({ headers }, now) => {
-    const authorization = headerValue(headers, 'authorization') ?? ''
-    const scheme = BEARER.exec(authorization)?.[0]
-    return scheme === undefined ? undefined : readToken(authorization.slice(scheme.length), now)
-  }
-}
-
-export function cookieAuthenticator(name: string, readToken: TokenReader): Authenticator {
-  return ({ headers }, now) => {
-    const [token, second] = cookieValues(headers, name)
-    if (second !== undefined) {
-      throw rejected(
-        `The ${name} cookie was sent twice. Clear this site's cookies and log in again.`
-      )
-    }
-    return token === undefined || token === '' ? undefined : readToken(token, now)
-  }
+/** What a token claims as its `iss`, for the log. */
+export function claimedIssuer(token: string): string | undefined {
+  if (token.length > MAX_TOKEN_BYTES) return undefined
+  const [, payload = ''] = token.split('.', 2)
+  const iss = parseObject(Buffer.from(payload, 'base64url').toString())?.iss
+  // A stranger chooses this text, so only what looks like a plain URL or a name is shown.
+  return typeof iss === 'string' && /^[\w.:/-]{1,200}$/.test(iss) ? iss : undefined
 }

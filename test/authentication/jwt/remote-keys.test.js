@@ -21,7 +21,7 @@ async function setUp(t) {
     world.fetches++
     world.answer(response)
   })
-  const context = { now: () => world.now, log: { error() {} } }
+  const context = { now: () => world.now, log: { warn() {}, error() {} } }
   const { authenticate, ready } = await compileAuthentication(
     { jwt: [{ issuer, audience, jwksUri }] },
     createVerifier,

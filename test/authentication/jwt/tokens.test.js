@@ -193,9 +193,10 @@ t.test('start-up warns where rolesClaim meets protectedRoles', async (t) => {
 
 t.test('several issuers cannot speak for each other', async (t) => {
   const partner = createTestIssuer({ issuer: 'https://partner.test', algorithm: 'EdDSA' })
+  const anyone = { rolesClaim: '/roles', allowedRoles: [], allowUnknownUsers: true }
   const { name } = await serviceFor(t, [
-    { ...issuer.jwt, usernamePrefix: '', rolesClaim: '/roles', allowedRoles: [] },
-    { ...partner.jwt, usernamePrefix: 'partner:', rolesClaim: '/roles', allowedRoles: [] }
+    { ...issuer.jwt, usernamePrefix: '', ...anyone },
+    { ...partner.jwt, usernamePrefix: 'partner:', ...anyone }
   ])
   t.equal(await name(issuer.token('root')), 'root')
   t.equal(await name(partner.token('root')), 'partner:root')
@@ -256,7 +257,7 @@ t.test(
     let checks = 0
     const lease = { until: 5000 }
     const keys = { keysFor: () => ({ lease, verifiers: [() => (checks++, { exp: 9 })] }) }
-    const read = tokenReader(new Map([['only', { keys, readClaims: () => 'credential' }]]), {})
+    const read = tokenReader(new Map([['only', [{ keys, readClaims: () => 'credential' }]]]), {})
     const token = (serial) => `${encode({ alg: 'RS256' })}.e30.${serial}`
     const checksFor = (serial, time) => {
       checks = 0

@@ -1,0 +1,78 @@
+import { OptionError } from '../../config/input-error.js'
+import { cookieValues } from '../../identity/cookies.js'
+import { headerValue, REASON_HEADER, TARGET_HEADER } from '../../identity/headers.js'
+import { SwitchOnceError } from '../../support/errors.js'
+import { isPromise, type MaybePromise } from '../../support/steps.js'
+import {
+  isRepeated,
+  rejected,
+  type Authenticator,
+  type Credential,
+  type Presented
+} from '../authenticator.js'
+import type { LogRefusal } from './refusal-log.js'
+import { claimedIssuer, type TokenReader } from './tokens.js'
+
+/** Accepts or rejects a token that came with this request, wherever in it the token was. */
+type JudgeToken = (token: string, request: Presented, now: number) => MaybePromise<Credential>
+
+const BEARER = /^bearer(?: +|$)/i
+const TAKEN_HEADERS = ['authorization', 'cookie', 'host', TARGET_HEADER, REASON_HEADER]
+
+export function tokenJudge(readToken: TokenReader, logRefusal: LogRefusal): JudgeToken {
+  function refuse(error: unknown, token: string, { requestId }: Presented): never {
+    if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED') {
+      const reason = typeof error.cause === 'string' ? error.cause : error.message
+      logRefusal(reason, () => ({ requestId, iss: claimedIssuer(token) }))
+    }
+    throw error
+  }
+
+  return (token, request, now) => {
+    try {
+      const answer = readToken(token, now)
+      return isPromise(answer) ? answer.catch((error) => refuse(error, token, request)) : answer
+    } catch (error) {
+      return refuse(error, token, request)
+    }
+  }
+}
+
+export function bearerAuthenticator(judgeToken: JudgeToken): Authenticator {
+  return (request, now) => {
+    const authorization = headerValue(request.headers, 'authorization') ?? ''
+    const scheme = BEARER.exec(authorization)?.[0]
+    if (scheme === undefined) return undefined
+    return judgeToken(authorization.slice(scheme.length), request, now)
+  }
+}
+
+/** The token proves itself, so the header need not come from a trusted proxy. */
+export function headerAuthenticator(name: string, judgeToken: JudgeToken): Authenticator {
+  const header = name.toLowerCase()
+  if (TAKEN_HEADERS.includes(header)) {
+    throw new OptionError(
+      ['authenticate', 'jwtHeader'],
+      `cannot be ${header}, which has a meaning of its own`
+    )
+  }
+  return (request, now) => {
+    if (isRepeated(request.rawHeaders, header)) {
+      throw rejected(`The ${name} header was sent twice. Send one.`)
+    }
+    const value = headerValue(request.headers, header) ?? ''
+    return value === '' ? undefined : judgeToken(value.replace(BEARER, ''), request, now)
+  }
+}
+
+export function cookieAuthenticator(name: string, judgeToken: JudgeToken): Authenticator {
+  return (request, now) => {
+    const [token, second] = cookieValues(request.headers, name)
+    if (second !== undefined) {
+      throw rejected(
+        `The ${name} cookie was sent twice. Clear this site's cookies and log in again.`
+      )
+    }
+    return token === undefined || token === '' ? undefined : judgeToken(token, request, now)
+  }
+}

@@ -5,6 +5,7 @@ import { identityHeaders, type IdentityHeaders } from '../../src/gateway/proxy/i
 import { Relay } from '../../src/gateway/proxy/relay.js'
 import { upstreamFor } from '../../src/gateway/proxy/upstreams.js'
 import { ENDPOINTS, type Rule } from '../../src/routes/rules.js'
+import { isPromise } from '../../src/support/steps.js'
 import { isGone } from '../switch/ending.js'
 import { factsOf, OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
@@ -32,7 +33,7 @@ export async function proxyRoute(
 
   function forward(request: FastifyRequest, reply: FastifyReply): void {
     const identity = identityHeaders(inFlightOf(request).state, request.switchOnce)
-    if (!(identity instanceof Promise)) return sendUpstream(request, reply, identity)
+    if (!isPromise(identity)) return sendUpstream(request, reply, identity)
     identity
       .then((headers) => sendUpstream(request, reply, headers))
       .catch((error: unknown) => reply.send(error))
@@ -53,7 +54,12 @@ export async function proxyRoute(
       void reply.send(upstream)
       return
     }
-    const headers = inFlight.state.headerRules.forUpstream(request.raw, facts, identity)
+    const headers = inFlight.state.headerRules.forUpstream(
+      request.raw,
+      facts,
+      request.switchOnce,
+      identity
+    )
     const relay = new Relay(request.raw, reply.raw, {
       onResponse() {
         reply.hijack()

@@ -7,8 +7,9 @@ import { OptionError, type KeyPath } from '../config/input-error.js'
 import { MIB, readPem } from '../config/text-file.js'
 import { Pem, Section, Text } from '../config/types.js'
 import { unavailable } from '../support/errors.js'
-import type { Identity } from '../identity/identity.js'
+import type { IdentityData } from '../identity/identity.js'
 import type { MaybePromise } from '../support/steps.js'
+import { compileIdentityPointer, IdentityPointer, type IdentityReader } from './sent-identity.js'
 
 export const AssertionSchema = Section({
   /** The private key that signs, as a file or PEM text. It decides the algorithm. */
@@ -17,9 +18,29 @@ export const AssertionSchema = Section({
   issuer: Text,
   /** The assertion's `aud` claim. */
   audience: Text,
+  /** More claims, each with a JSON Pointer into the effective user, as `uid: /id`. Default: none. */
+  claims: Type.Optional(
+    Type.Record(Type.String(), IdentityPointer, { expected: 'a map of claims to JSON Pointers' })
+  ),
   /** Keys that are published but do not sign, for a key rotation. Default: none. */
   publishedKeys: Type.Optional(Type.Array(Pem, { expected: 'a list of key files' }))
 })
+
+// The registered claims of RFC 7519, those of RFC 7800 and RFC 8693 that confer trust, and our own.
+const RESERVED_CLAIMS = [
+  'iss',
+  'sub',
+  'aud',
+  'exp',
+  'nbf',
+  'iat',
+  'jti',
+  'cnf',
+  'act',
+  'may_act',
+  'roles',
+  'limitRoles'
+]
 
 const LIFETIME_SECONDS = 60
 // An assertion has at least half of its life left when it is sent, which allows for an upstream
@@ -30,17 +51,21 @@ const REUSE_MS = 30_000
 export interface Assertions {
   /** The public keys, as `/jwks.json` serves them. */
   readonly jwks: { readonly keys: readonly JWK[] }
-  /**
-   * The value of `Authorization`. Identities with the same `cacheKey` must have the same names and
-   * roles.
-   */
-  bearerFor(identity: Identity, cacheKey: string, now: number): MaybePromise<string>
+  /** The value of `Authorization`. */
+  bearerFor(identity: IdentityData, now: number): MaybePromise<string>
 }
 
 interface CachedAssertion {
   readonly signedAt: number
   /** A promise until the signature is ready, and then the value, so that reuse needs no await. */
   bearer: MaybePromise<string>
+}
+
+type Claims = Record<string, unknown>
+
+interface MappedClaim {
+  readonly name: string
+  readonly reader: IdentityReader
 }
 
 interface Key {
@@ -60,24 +85,16 @@ export async function compileAssertions(
   const jwks = [signingJwk, ...(await Promise.all(otherKeys.map(toJwk)))]
   // The signing key may be among the published keys too.
   const jwksById = new Map(jwks.map((jwk) => [jwk.kid, jwk]))
+  const mappedClaims = compileClaims(options.claims ?? {})
   const cache = new LRUCache<string, CachedAssertion>({
     max: 10_000,
     maxSize: 16 * MIB,
     sizeCalculation: (_assertion, cacheKey) => 1024 + 3 * cacheKey.length
   })
 
-  async function sign({ user, caller, switched }: Identity, now: number): Promise<string> {
+  async function sign(identityClaims: Claims, now: number): Promise<string> {
     const iat = Math.floor(now / 1000)
-    const act = switched ? { sub: caller.username } : undefined
-    const claims = {
-      iss,
-      aud,
-      sub: user.username,
-      roles: user.roles,
-      act,
-      iat,
-      exp: iat + LIFETIME_SECONDS
-    }
+    const claims = { iss, aud, ...identityClaims, iat, exp: iat + LIFETIME_SECONDS }
     const header = { alg, kid: signingJwk.kid, typ: 'JWT' }
     const token = await new SignJWT(claims).setProtectedHeader(header).sign(key)
     return `Bearer ${token}`
@@ -85,12 +102,15 @@ export async function compileAssertions(
 
   return {
     jwks: { keys: [...jwksById.values()] },
-    bearerFor(identity, cacheKey, now) {
+    bearerFor(identity, now) {
+      const claims = claimsOf(identity, mappedClaims)
+      // The key is all that varies in an assertion but its time, so no two identities share one.
+      const cacheKey = JSON.stringify(claims)
       const cached = cache.get(cacheKey)
       if (cached !== undefined && isReusable(cached, now)) return cached.bearer
       const assertion: CachedAssertion = {
         signedAt: now,
-        bearer: sign(identity, now).then(
+        bearer: sign(claims, now).then(
           (bearer) => {
             assertion.bearer = bearer
             return bearer
@@ -105,6 +125,26 @@ export async function compileAssertions(
       return assertion.bearer
     }
   }
+}
+
+function compileClaims(pointers: Readonly<Record<string, string>>): MappedClaim[] {
+  return Object.entries(pointers).map(([name, pointer]) => {
+    const path = ['assertion', 'claims', name]
+    if (RESERVED_CLAIMS.includes(name)) {
+      throw new OptionError(path, "is a registered claim or the gateway's own. Choose another name")
+    }
+    if (name === '' || name === '__proto__') throw new OptionError(path, 'cannot name a claim')
+    return { name, reader: compileIdentityPointer(pointer, path) }
+  })
+}
+
+/** The claims that say who a request is for. JSON leaves out those that are undefined. */
+function claimsOf(identity: IdentityData, mapped: readonly MappedClaim[]): Claims {
+  const { user, caller, switched, limitRoles } = identity
+  const act = switched ? { sub: caller.username } : undefined
+  const claims: Claims = { sub: user.username, roles: user.roles, act, limitRoles }
+  for (const { name, reader } of mapped) claims[name] = reader.read(identity)
+  return claims
 }
 
 /** If the clock has gone back, the assertion's `iat` is in the future, so it is signed again. */

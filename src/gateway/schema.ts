@@ -1,12 +1,22 @@
 import { Type, type Static } from '@sinclair/typebox'
 import { EngineSchema } from '../decision/schema.js'
-import { Flag, Names, Section, Text, Timeout } from '../config/types.js'
+import { Flag, Names, Seconds, Section, Text, Timeout } from '../config/types.js'
 import { RuleSchema } from '../routes/rules.js'
 import { AssertionSchema } from './assertion.js'
 import { ForwardAuthSchema } from './forward-auth.js'
+import { HeaderEncoding } from './proxy/header-values.js'
+import { IdentityPointer, NameFilter } from './sent-identity.js'
 import { ListenTlsSchema, UpstreamTlsSchema } from './tls.js'
 
 const Port = Type.Integer({ minimum: 0, maximum: 65_535, expected: 'a port, from 0 to 65535' })
+
+const HeaderNames = Type.Array(
+  Type.String({
+    pattern: '^[A-Za-z0-9][\\w.-]*\\*?$',
+    expected: 'a header name, with * only at its end'
+  }),
+  { expected: 'a list, such as [X-Corp-User, X-Sso-*]' }
+)
 
 const TimeoutsSchema = Section({
   /**
@@ -23,6 +33,16 @@ const TimeoutsSchema = Section({
    * it. Default: 60.
    */
   response: Type.Optional(Timeout),
+  /**
+   * Seconds that an idle connection to the upstream is kept at most. Set it below the upstream's own
+   * limit. Default: 4, or what the upstream's `Keep-Alive` header allows.
+   */
+  upstreamIdle: Type.Optional(Timeout),
+  /**
+   * Seconds after SIGTERM or SIGINT for which the gateway reports that it is not ready, but still
+   * serves, so that a load balancer can stop sending. Default: 0.
+   */
+  drainDelay: Type.Optional(Seconds),
   /** Seconds that requests in flight get to end after SIGTERM or SIGINT. Default: 25. */
   drain: Type.Optional(Timeout)
 })
@@ -53,6 +73,29 @@ export const GatewaySchema = Section({
    * upstream's virtual hosts. Default: `false`.
    */
   preserveHost: Type.Optional(Flag),
+  /**
+   * More headers for the upstream, each with a JSON Pointer into the effective user, as
+   * `Remote-User: /username`. A client's copy is always removed. Default: none.
+   */
+  upstreamHeaders: Type.Optional(
+    Type.Record(Type.String(), IdentityPointer, { expected: 'a map of headers to JSON Pointers' })
+  ),
+  /**
+   * How identity headers hold text outside ASCII. Python's WSGI servers read `latin1`. Default:
+   * `percent`.
+   */
+  upstreamEncoding: Type.Optional(HeaderEncoding),
+  /** The only roles that the upstream is told of. A name may end in `*`. Default: all. */
+  upstreamRoles: Type.Optional(NameFilter),
+  /** The only groups that the upstream is told of. A name may end in `*`. Default: all. */
+  upstreamGroups: Type.Optional(NameFilter),
+  /** More request headers to remove, whoever sent them. A name may end in `*`. Default: none. */
+  stripHeaders: Type.Optional(HeaderNames),
+  /**
+   * Identity and token headers to pass on all the same, but never the gateway's own. A name may end
+   * in `*`. Default: none.
+   */
+  passHeaders: Type.Optional(HeaderNames),
   /** Sends the identity upstream as a signed JWT in `Authorization`. Default: off. */
   assertion: Type.Optional(AssertionSchema),
   /**
@@ -92,12 +135,15 @@ export type Timeouts = Readonly<Required<Static<typeof TimeoutsSchema>>>
 
 export function timeoutsOf({ timeouts = {} }: GatewayOptions): Timeouts {
   const { headers = 10, idle = 120, connect = 5, response = 60, drain = 25 } = timeouts
+  const { upstreamIdle = 4, drainDelay = 0 } = timeouts
   const ms = (seconds: number): number => Math.ceil(seconds * 1000)
   return {
     headers: ms(headers),
     idle: ms(idle),
     connect: ms(connect),
     response: ms(response),
+    upstreamIdle: ms(upstreamIdle),
+    drainDelay: ms(drainDelay),
     drain: ms(drain)
   }
 }

@@ -7,6 +7,7 @@ import type { Context } from '../support/context.js'
 import { createEngine, type Engine } from '../decision/engine.js'
 import { compileRules, type Rules } from '../routes/rules.js'
 import { compileAssertions, type Assertions } from './assertion.js'
+import { compileIdentityRules, type IdentityRules } from './proxy/identity-headers.js'
 import { compileHeaderRules, type HeaderRules } from './proxy/request-headers.js'
 import { timeoutsOf, type GatewayOptions, type Timeouts } from './schema.js'
 import { readListenTls } from './tls.js'
@@ -19,6 +20,7 @@ export interface GatewayState {
   readonly engine: Engine
   readonly rules: Rules
   readonly isTrustedProxy: IsTrustedProxy
+  readonly identityRules: IdentityRules
   readonly headerRules: HeaderRules
   readonly upstreams: ReadonlyMap<string, Dispatcher>
   readonly assertions: Assertions | undefined
@@ -40,6 +42,8 @@ export async function compileGateway(
   const tls = options.listen?.tls && readListenTls(options.listen.tls)
   const upstreams = compileUpstreams(options)
   const assertions = options.assertion && (await compileAssertions(options.assertion))
+  const identityRules = compileIdentityRules(options, assertions)
+  const headerRules = compileHeaderRules(options, isTrustedProxy, identityRules)
   // The engine comes last, because an error in a later step would leave its watchers and
   // connections open.
   const engine = await createEngine(options, audit, createVerifier, { ...context, isTrustedProxy })
@@ -48,7 +52,8 @@ export async function compileGateway(
     engine,
     rules,
     isTrustedProxy,
-    headerRules: compileHeaderRules(options, isTrustedProxy, engine.impersonation.browser),
+    identityRules,
+    headerRules,
     upstreams,
     assertions,
     tls,

@@ -1,51 +1,15 @@
 import type { IncomingMessage } from 'node:http'
-import { FORWARDED_CERTIFICATE_HEADERS } from '../../authentication/certificate/forwarded.js'
-import type { BrowserCookie } from '../../identity/browser-cookie.js'
-import {
-  headerValue,
-  REASON_HEADER,
-  SWITCHED_HEADER,
-  TARGET_HEADER
-} from '../../identity/headers.js'
-import { connectionOptions, HOP_BY_HOP } from './hop-by-hop.js'
-import type { IdentityHeaders } from './identity-headers.js'
-import type { GatewayOptions } from '../schema.js'
+import { BROWSER_COOKIE } from '../../identity/browser-cookie.js'
+import { headerValue } from '../../identity/headers.js'
+import type { Identity } from '../../identity/identity.js'
 import type { Client } from '../listener/client.js'
 import type { IsTrustedProxy } from '../listener/trusted-proxies.js'
+import type { GatewayOptions } from '../schema.js'
+import { connectionOptions } from './hop-by-hop.js'
+import type { IdentityHeaders, IdentityRules } from './identity-headers.js'
+import { compileWithheldHeaders, type WithheldHeaders } from './withheld-headers.js'
 
-const NEVER_COPIED = [
-  ...HOP_BY_HOP,
-  // The caller's credentials, and what they asked of us.
-  'authorization',
-  TARGET_HEADER,
-  REASON_HEADER,
-  SWITCHED_HEADER,
-  'expect',
-  ...FORWARDED_CERTIFICATE_HEADERS,
-  // Some frameworks serve the path or method in these, not the one that was authorized.
-  'x-original-url',
-  'x-original-uri',
-  'x-rewrite-url',
-  'x-forwarded-uri',
-  'x-original-method',
-  'x-forwarded-method',
-  // CGI turns it into HTTP_PROXY.
-  'proxy',
-  // The gateway writes these itself.
-  'host',
-  'content-length',
-  'cookie',
-  'x-request-id',
-  'x-forwarded-for',
-  'x-forwarded-proto',
-  'x-forwarded-host'
-]
-
-const FROM_PROXIES_ONLY =
-  /^(?:x-forwarded(?:-|$)|(?:forwarded|x-real-ip|x-client-ip|client-ip|true-client-ip)$)/
-const UNUSUAL_CHARACTER = /[^a-z0-9-]/
-
-export interface HeaderRules {
+export interface HeaderRules extends WithheldHeaders {
   /**
    * Names and values, alternating: the client's headers in their own order and letter case, and
    * then the gateway's.
@@ -53,53 +17,46 @@ export interface HeaderRules {
   forUpstream(
     request: IncomingMessage,
     client: Client & { readonly requestId: string },
-    identity: IdentityHeaders
+    identity: Identity | null,
+    identityHeaders: IdentityHeaders
   ): string[]
   /**
    * A `Cookie` header without the cookies that are for the gateway. Undefined where none is left.
+   * `jwtCookie` stays if the request keeps its own login, because it may be that login.
    */
-  cookieFor(cookie: string | undefined): string | undefined
+  cookieFor(cookie: string | undefined, keepsOwnLogin?: boolean): string | undefined
 }
 
 export function compileHeaderRules(
   options: GatewayOptions,
   isTrusted: IsTrustedProxy,
-  browser?: BrowserCookie
+  identityRules: IdentityRules
 ): HeaderRules {
-  const { jwtCookie, certificate } = options.authenticate
-  const neverCopied = new Set([...NEVER_COPIED, certificate?.forwarded?.header?.toLowerCase()])
+  const { jwtCookie } = options.authenticate
+  const browserCookie = options.impersonation?.browser === undefined ? undefined : BROWSER_COOKIE
+  const { isWithheld, isIdentityHeader } = compileWithheldHeaders(options)
 
-  function isCopied(name: string, fromProxy: boolean): boolean {
-    // Many upstreams read X_Auth_User, or X.Auth.User, as X-Auth-User.
-    const normalized = UNUSUAL_CHARACTER.test(name) ? name.replace(/[^a-z0-9]/g, '-') : name
-    if (neverCopied.has(normalized) || normalized.startsWith('x-auth-')) return false
-    // A proxy replaces its own headers only in their usual spelling, so another spelling still
-    // comes from the client.
-    return (fromProxy && normalized === name) || !FROM_PROXIES_ONLY.test(normalized)
-  }
-
-  function isGatewayCookie(pair: string): boolean {
-    const [name = ''] = pair.split('=', 1)
-    return name.trim() === jwtCookie || browser?.isIn({ cookie: pair }) === true
-  }
-
-  function cookieFor(cookie: string | undefined): string | undefined {
+  function cookieFor(cookie: string | undefined, keepsOwnLogin = false): string | undefined {
     if (cookie === undefined) return undefined
-    const pairs = cookie.split(';').filter((pair) => !isGatewayCookie(pair))
+    const pairs = cookie.split(';').filter((pair) => {
+      const name = (pair.split('=', 1)[0] ?? '').trim()
+      return name !== browserCookie && (name !== jwtCookie || keepsOwnLogin)
+    })
     const kept = pairs.join(';').trim()
     return kept === '' ? undefined : kept
   }
 
   function copyClientHeaders(
     { rawHeaders, headers }: IncomingMessage,
-    fromProxy: boolean
+    fromProxy: boolean,
+    switched: boolean
   ): string[] {
     const hopByHop = connectionOptions(headers.connection)
     const copied: string[] = []
     for (let index = 0; index < rawHeaders.length; index += 2) {
       const name = rawHeaders[index] ?? ''
       const lowerCase = name.toLowerCase()
-      if (isCopied(lowerCase, fromProxy) && !hopByHop.includes(lowerCase)) {
+      if (!isWithheld(lowerCase, fromProxy, switched) && !hopByHop.includes(lowerCase)) {
         copied.push(name, rawHeaders[index + 1] ?? '')
       }
     }
@@ -107,25 +64,29 @@ export function compileHeaderRules(
   }
 
   return {
+    isWithheld,
+    isIdentityHeader,
     cookieFor,
-    forUpstream(request, { ip, secure, requestId }, identity) {
+    forUpstream(request, { ip, secure, requestId }, identity, identityHeaders) {
       const { headers, socket } = request
       const fromProxy = isTrusted(socket.remoteAddress)
-      const sent = copyClientHeaders(request, fromProxy)
+      const keepsOwnLogin = identityRules.keepsOwnLogin(identity)
+      const sent = copyClientHeaders(request, fromProxy, identity?.switched === true)
       const add = (name: string, value: string | null | undefined): void => {
         if (typeof value === 'string') sent.push(name, value)
       }
       // The gateway's headers come last, so that naming them in Connection cannot remove them.
       if (options.preserveHost === true) add('host', headers.host)
       add('content-length', headers['content-length'])
-      // A switch has taken the cookies out of the request by now.
-      add('cookie', cookieFor(headers.cookie))
+      if (keepsOwnLogin) add('authorization', headers.authorization)
+      // A switch has taken the caller's cookies out of the request by now.
+      add('cookie', cookieFor(headers.cookie, keepsOwnLogin))
       add('x-request-id', requestId)
       add('x-forwarded-for', ip)
       add('x-forwarded-proto', secure ? 'https' : 'http')
       const forwardedHost = fromProxy ? headerValue(headers, 'x-forwarded-host') : undefined
       add('x-forwarded-host', forwardedHost ?? headers.host)
-      for (const name in identity) add(name, identity[name])
+      for (const name in identityHeaders) add(name, identityHeaders[name])
       return sent
     }
   }

@@ -75,8 +75,7 @@ t.test('one signature serves many requests, but never other roles', async (t) =>
 t.test('an assertion is renewed at half its life, and if the clock goes back', async (t) => {
   const { bearerFor } = await compileAssertions({ key: newKey(), ...names })
   const at = async (now) =>
-    jwt.decode((await bearerFor({ user: { username: 'mary', roles: [] } }, 'mary', now)).slice(7))
-      .iat
+    jwt.decode((await bearerFor({ user: { username: 'mary', roles: [] } }, now)).slice(7)).iat
   t.same(
     [await at(100_000), await at(129_999), await at(130_000), await at(50_000)],
     [100, 100, 130, 50]

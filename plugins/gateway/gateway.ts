@@ -3,7 +3,7 @@ import type { FastifyError, FastifyInstance } from 'fastify'
 import { AuditLog } from '../../src/audit/log.js'
 import type { OptionWarning } from '../../src/config/input-error.js'
 import { validate } from '../../src/config/validate.js'
-import type { Logger } from '../../src/support/context.js'
+import type { Context, Logger } from '../../src/support/context.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { assertReloadable } from '../../src/gateway/config-file.js'
 import { Connections } from '../../src/gateway/listener/connections.js'
@@ -35,7 +35,13 @@ export async function buildGateway(
   log: Logger = SILENT_LOG,
   metrics?: Metrics
 ): Promise<Gateway> {
-  const context = { log, now: () => Date.now(), onCacheLookup: metrics?.onCacheLookup }
+  // The key sets are made once, so that an issuer's fetched keys survive a reload.
+  const context: Context = {
+    log,
+    now: () => Date.now(),
+    onCacheLookup: metrics?.onCacheLookup,
+    keySets: new Map()
+  }
   const audit = new AuditLog(context)
   metrics?.watch(audit)
 

@@ -1,11 +1,13 @@
-import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto'
+import { createPublicKey, type KeyObject } from 'node:crypto'
 import { Type, type Static } from '@sinclair/typebox'
 import { calculateJwkThumbprint, SignJWT, type JWK } from 'jose'
 import { LRUCache } from 'lru-cache'
 import { algorithmsFor } from '../authentication/jwt/keys.js'
 import { OptionError, type KeyPath } from '../config/input-error.js'
-import { MIB, readPem } from '../config/text-file.js'
-import { Pem, Section, Text } from '../config/types.js'
+import { readPrivateKey } from '../config/key-pair.js'
+import { readPem } from '../config/pem.js'
+import { MIB } from '../config/text-file.js'
+import { Passphrase, Pem, Section, Text } from '../config/types.js'
 import { unavailable } from '../support/errors.js'
 import type { IdentityData } from '../identity/identity.js'
 import type { MaybePromise } from '../support/steps.js'
@@ -14,6 +16,8 @@ import { compileIdentityPointer, IdentityPointer, type IdentityReader } from './
 export const AssertionSchema = Section({
   /** The private key that signs, as a file or PEM text. It decides the algorithm. */
   key: Pem,
+  /** The passphrase of an encrypted `key`. Default: none. */
+  passphrase: Type.Optional(Passphrase),
   /** The assertion's `iss` claim. */
   issuer: Text,
   /** The assertion's `aud` claim. */
@@ -77,9 +81,13 @@ export async function compileAssertions(
   options: Static<typeof AssertionSchema>
 ): Promise<Assertions> {
   const { issuer: iss, audience: aud, publishedKeys = [] } = options
-  const { key, alg } = readKey(options.key, ['assertion', 'key'], 'private')
+  const keyPath = ['assertion', 'key']
+  const { key, alg } = withAlgorithm(
+    readPrivateKey(options.key, keyPath, options.passphrase),
+    keyPath
+  )
   const otherKeys = publishedKeys.map((pem, index) =>
-    readKey(pem, ['assertion', 'publishedKeys', index], 'public')
+    readPublishedKey(pem, ['assertion', 'publishedKeys', index])
   )
   const signingJwk = await toJwk({ key: createPublicKey(key), alg })
   const jwks = [signingJwk, ...(await Promise.all(otherKeys.map(toJwk)))]
@@ -152,15 +160,18 @@ function isReusable({ signedAt }: CachedAssertion, now: number): boolean {
   return now >= signedAt && now < signedAt + REUSE_MS
 }
 
-function readKey(option: Static<typeof Pem>, path: KeyPath, kind: 'private' | 'public'): Key {
+function readPublishedKey(option: Static<typeof Pem>, path: KeyPath): Key {
   const pem = readPem(option, path)
   let key: KeyObject
   try {
-    key = kind === 'private' ? createPrivateKey(pem) : createPublicKey(pem)
+    key = createPublicKey(pem)
   } catch {
-    const expected = kind === 'private' ? 'a private key' : 'a key'
-    throw new OptionError(path, `is not ${expected}, or has a passphrase`)
+    throw new OptionError(path, 'is not a key, or has a passphrase')
   }
+  return withAlgorithm(key, path)
+}
+
+function withAlgorithm(key: KeyObject, path: KeyPath): Key {
   const [alg] = algorithmsFor(key)
   if (alg === undefined) {
     throw new OptionError(path, 'expected RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')

@@ -1,6 +1,11 @@
 /* The request headers that the gateway knows, by what it does with them. All are in lower case. */
 import { FORWARDED_CERTIFICATE_HEADERS } from '../../authentication/certificate/forwarded.js'
-import { REASON_HEADER, SWITCHED_HEADER, TARGET_HEADER } from '../../identity/headers.js'
+import {
+  REASON_HEADER,
+  SWITCHED_ALIAS_HEADER,
+  SWITCHED_HEADER,
+  TARGET_HEADER
+} from '../../identity/headers.js'
 import { HOP_BY_HOP } from './hop-by-hop.js'
 
 /** The gateway writes these itself, from what the client sent and what it knows. */
@@ -31,6 +36,7 @@ export const RESERVED: readonly string[] = [
   TARGET_HEADER,
   REASON_HEADER,
   SWITCHED_HEADER,
+  SWITCHED_ALIAS_HEADER,
   'expect',
   // Some frameworks serve the path or method in these, not the one that was authorized.
   'x-original-url',

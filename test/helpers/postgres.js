@@ -17,6 +17,12 @@ export const postgres = systemProgram(
   existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : []
 )
 
+// PostgreSQL and PgBouncer refuse to run as root.
+export const unprivileged =
+  process.getuid() === 0
+    ? { uid: NOBODY, gid: NOBODY }
+    : { uid: process.getuid(), gid: process.getgid() }
+
 export async function sql(url, text, values) {
   const client = new pg.Client(url).on('error', () => {})
   await client.connect()
@@ -26,28 +32,25 @@ export async function sql(url, text, values) {
 /** Runs PostgreSQL until the test ends. */
 export async function startPostgres(t) {
   const cwd = folderWith()
-  // PostgreSQL refuses to run as root.
-  const owner =
-    process.getuid() === 0
-      ? { uid: NOBODY, gid: NOBODY }
-      : { uid: process.getuid(), gid: process.getgid() }
   const authority = await createTestAuthority()
   for (const [name, pem] of Object.entries({ ...(await authority.server()), ca: authority.ca })) {
     writeFileSync(join(cwd, name), pem, { mode: 0o600 })
   }
-  for (const name of ['.', 'cert', 'key']) chownSync(join(cwd, name), owner.uid, owner.gid)
+  for (const name of ['.', 'cert', 'key'])
+    chownSync(join(cwd, name), unprivileged.uid, unprivileged.gid)
   const made = await execute(
     postgres.path,
     ['-D', 'data', '-U', 'owner', '-A', 'trust', '-E', 'UTF8', '--locale', 'C', '--no-sync'],
-    { cwd, ...owner }
+    { cwd, ...unprivileged }
   )
   if (made.code !== 0) throw new Error(made.stderr)
 
   const port = await freePort()
   const settings = {
     port,
-    listen_addresses: '127.0.0.1',
-    unix_socket_directories: '',
+    // The second address is not in the server's certificate.
+    listen_addresses: '127.0.0.1,127.0.0.2',
+    unix_socket_directories: cwd,
     fsync: 'off',
     ssl: 'on',
     ssl_cert_file: '../cert',
@@ -58,12 +61,13 @@ export async function startPostgres(t) {
   let databases = 0
   const server = {
     port,
+    folder: cwd,
     caFile: join(cwd, 'ca'),
     async start() {
       const flags = Object.entries(settings).map(([name, value]) => `--${name}=${value}`)
       running = start(t, join(dirname(postgres.path), 'postgres'), ['-D', 'data', ...flags], {
         cwd,
-        ...owner
+        ...unprivileged
       })
       await until(() => sql(urlOf('postgres'), 'SELECT'))
     },

@@ -1,8 +1,7 @@
 import { Socket } from 'node:net'
 import pg from 'pg'
-import { OptionError, type KeyPath } from '../../config/input-error.js'
-import { isLoopback } from '../../config/urls.js'
-import { messageOf } from '../../support/errors.js'
+import type { KeyPath } from '../../config/input-error.js'
+import { connectionStringOf, withUrlHint } from './url.js'
 
 const DEFAULT_CONNECTIONS = 10
 const CLOSE_TIMEOUT_MS = 1000
@@ -14,32 +13,30 @@ export interface Queryable {
 interface Settings {
   readonly timeoutMs: number
   readonly maxConnections?: number | undefined
-  readonly readOnly?: boolean
 }
 
-/** A pool in which every wait has a time limit. It connects on first use. */
+/**
+ * A pool in which every wait has a time limit. It connects on first use. Every setting is local to
+ * a transaction, since a pooler refuses settings at start-up, and may share a session with others.
+ */
 export class Database implements Queryable {
   readonly #config: pg.ClientConfig
   readonly #pool: pg.Pool
+  readonly #setTimeout: string
   readonly #sockets = new Set<Socket>()
   #closing: Promise<void> | undefined
 
   constructor(
     url: string,
     path: KeyPath,
-    { timeoutMs, maxConnections = DEFAULT_CONNECTIONS, readOnly = false }: Settings
+    { timeoutMs, maxConnections = DEFAULT_CONNECTIONS }: Settings
   ) {
-    const { searchParams } = checkUrl(url, path)
-    if (readOnly && searchParams.has('options')) {
-      throw new OptionError(path, 'may not set options beside a query, which they keep read-only')
-    }
+    this.#setTimeout = `SET LOCAL statement_timeout = ${Math.ceil(timeoutMs)}`
     this.#config = {
-      connectionString: url,
+      connectionString: connectionStringOf(url, path),
       fallback_application_name: 'switch-once',
-      options: readOnly ? '-c default_transaction_read_only=on' : undefined,
       connectionTimeoutMillis: timeoutMs,
       query_timeout: timeoutMs,
-      statement_timeout: Math.ceil(timeoutMs),
       keepAlive: true,
       stream: () => {
         const socket = new Socket()
@@ -54,15 +51,22 @@ export class Database implements Queryable {
       .on('connect', (client) => client.on('error', () => {}))
   }
 
+  /** Runs one statement, which cannot write. */
   query<Row extends pg.QueryResultRow>(text: string, values?: unknown[]): Promise<{ rows: Row[] }> {
-    return this.#pool.query<Row>(text, values)
+    return this.#inTransaction('READ ONLY', (client) => client.query<Row>(text, values))
   }
 
-  async transaction<T>(use: (client: Queryable) => Promise<T>): Promise<T> {
-    const client = await this.#pool.connect()
+  transaction<T>(use: (client: Queryable) => Promise<T>): Promise<T> {
+    return this.#inTransaction('ISOLATION LEVEL READ COMMITTED', use)
+  }
+
+  async #inTransaction<T>(mode: string, use: (client: Queryable) => Promise<T>): Promise<T> {
+    const client = await this.#pool.connect().catch((error: unknown) => {
+      throw withUrlHint(error)
+    })
     let committed = false
     try {
-      await client.query('BEGIN ISOLATION LEVEL READ COMMITTED')
+      await client.query(`BEGIN ${mode}; ${this.#setTimeout}`)
       const result = await use(client)
       await client.query('COMMIT')
       committed = true
@@ -94,32 +98,4 @@ export class Database implements Queryable {
     clearTimeout(timer)
     for (const socket of this.#sockets) socket.destroy()
   }
-}
-
-/** No message quotes the URL, which may hold a password. */
-function checkUrl(text: string, path: KeyPath): URL {
-  if (!/^postgres(ql)?:\/\//.test(text) || !URL.canParse(text)) {
-    throw new OptionError(
-      path,
-      'expected postgres://USER:PASSWORD@HOST/DATABASE, with any special character percent-encoded'
-    )
-  }
-  const url = new URL(text)
-  let client: pg.Client
-  try {
-    // It reads the certificate files that the URL names, and the PG* variables.
-    client = new pg.Client({ connectionString: text })
-  } catch (error) {
-    throw new OptionError(path, messageOf(error))
-  }
-  const { host, ssl } = client
-  const isLocal = host.startsWith('/') || isLoopback({ hostname: host === '::1' ? '[::1]' : host })
-  if (!isLocal && !ssl && url.searchParams.get('sslmode') !== 'disable') {
-    throw new OptionError(
-      path,
-      'needs ?sslmode=verify-full for a server that is not on loopback, ' +
-        'or ?sslmode=disable to do without TLS'
-    )
-  }
-  return url
 }

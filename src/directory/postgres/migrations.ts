@@ -40,6 +40,17 @@ const STEPS = [
   ALTER TABLE switch_once.users ENABLE ALWAYS TRIGGER notify;`
 ]
 
+/**
+ * These find a user by id or alias without a scan. They change no answer, so they have no version:
+ * a database works without them, and an earlier release works with them.
+ */
+const INDEXES = `
+  CREATE INDEX IF NOT EXISTS users_id ON switch_once.users USING hash (lower(id));
+  CREATE INDEX IF NOT EXISTS users_display_name ON switch_once.users
+    USING hash (lower(display_name));
+  CREATE INDEX IF NOT EXISTS users_attributes ON switch_once.users
+    USING gin ((lower(attributes::text)::jsonb) jsonb_path_ops);`
+
 const VERSION = STEPS.length
 
 /**
@@ -55,11 +66,20 @@ export function migrate(database: Database): Promise<{ from: number; to: number 
     }
     const from = await versionOf(client)
     for (const step of STEPS.slice(from)) await client.query(step)
+    if (await lacksIndexes(client)) await client.query(INDEXES)
     if (from < VERSION) {
       await client.query('UPDATE switch_once.schema_version SET version = $1', [VERSION])
     }
     return { from, to: VERSION }
   })
+}
+
+export async function lacksIndexes(client: Queryable): Promise<boolean> {
+  const { rows } = await client.query(
+    "SELECT FROM pg_catalog.pg_indexes WHERE schemaname = 'switch_once' " +
+      "AND indexname IN ('users_id', 'users_display_name', 'users_attributes')"
+  )
+  return rows.length < 3
 }
 
 export async function assertCurrent(client: Queryable): Promise<void> {

@@ -1,26 +1,32 @@
 import { foldName } from '../../identity/names.js'
 import type { Entry, FaultyEntry } from '../entry.js'
-import type { Store } from '../store.js'
+import type { Store, StoreContext } from '../store.js'
 import type { Database } from './database.js'
-import { namesIn, toEntry, type Source } from './rows.js'
+import { namesBy, namesIn, toEntry, usernamesFrom, type Source } from './rows.js'
+
+const UNDEFINED_COLUMN = '42703'
 
 /**
  * Users from the `query` option. It runs as a subquery: PostgreSQL moves our conditions into it, so
  * they use the indexes of its tables.
  */
-export function queryStore(database: Database, query: string): Store {
+export function queryStore(
+  database: Database,
+  query: string,
+  aliasQuery: string | undefined,
+  { aliases }: StoreContext
+): Store {
   const source: Source = {
     // The query gets lines of its own, in case it ends in a comment.
-    from: `(\n${query.replace(/;\s*$/, '')}\n) u`,
+    from: `(\n${asSubquery(query)}\n) u`,
     key: 'lower(u.username)',
-    keyOfName: 'lower($1)',
-    // The column is optional.
-    displayName: "to_jsonb(u) ->> 'display_name'"
+    keyOfName: 'lower($1)'
   }
   // Naming `enabled` makes a query without it fail, where it would have enabled everyone.
+  // Lists come as JSON, since pg cannot read an array of an enum or of another type of one's own.
   const select =
-    `SELECT u.*, u.enabled FROM ${source.from} ` +
-    `WHERE ${source.key} = ANY (ARRAY(SELECT lower(unnest($1::text[]))))`
+    "SELECT u.*, u.enabled, to_jsonb(u) -> 'roles' AS roles, to_jsonb(u) -> 'groups' AS groups " +
+    `FROM ${source.from} WHERE ${source.key} = ANY (ARRAY(SELECT lower(unnest($1::text[]))))`
 
   async function read(usernames: readonly string[]): Promise<(Entry | FaultyEntry)[]> {
     // Under some collations, lower() changes only ASCII letters.
@@ -29,10 +35,28 @@ export function queryStore(database: Database, query: string): Store {
     return rows.map(toEntry)
   }
 
+  async function namesByField(pointer: string, value: string): Promise<string[]> {
+    if (aliasQuery !== undefined && aliases.includes(pointer)) {
+      return usernamesFrom(database, asSubquery(aliasQuery), value)
+    }
+    try {
+      return await namesBy(database, source, pointer, value)
+    } catch (error) {
+      // The query need not select the column. Any other fault in it fails `read` as well.
+      if ((error as { code?: string }).code === UNDEFINED_COLUMN) return []
+      throw error
+    }
+  }
+
   return {
     read,
+    namesBy: namesByField,
     names: (scan) => namesIn(database, source, scan),
     ready: () => read([]),
     close: () => database.close()
   }
+}
+
+function asSubquery(query: string): string {
+  return query.replace(/;\s*$/, '')
 }

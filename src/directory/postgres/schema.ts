@@ -13,7 +13,13 @@ export const PostgresSchema = Section({
    */
   query: Type.Optional(Text),
   /**
-   * Connections for each process, up to 100. Our schema takes one more, to listen on. Default: 10.
+   * With `query`, a SELECT of the `username` of those whose id or alias is `$1`, written to use
+   * your indexes. Default: the columns of `query` are compared.
+   */
+  aliasQuery: Type.Optional(Text),
+  /**
+   * Connections for each process, up to 100. Our schema takes two more, to hear of changes.
+   * Default: 10.
    */
   maxConnections: Type.Optional(
     Type.Integer({ minimum: 1, maximum: 100, expected: 'a whole number, from 1 to 100' })

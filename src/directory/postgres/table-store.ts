@@ -3,14 +3,13 @@ import { FaultyEntry, type Change, type Entry } from '../entry.js'
 import type { Store, StoreContext } from '../store.js'
 import type { Database, Queryable } from './database.js'
 import { ChangeListener } from './listener.js'
-import { assertCurrent } from './migrations.js'
-import { namesIn, toEntry, type Source } from './rows.js'
+import { assertCurrent, lacksIndexes } from './migrations.js'
+import { namesBy, namesIn, toEntry, type Source } from './rows.js'
 
 const TABLE: Source = {
   from: 'switch_once.users u',
   key: 'u.name_key',
-  keyOfName: '$1',
-  displayName: 'u.display_name'
+  keyOfName: '$1'
 }
 const SELECT =
   'SELECT username, id, display_name, roles, groups, attributes, ' +
@@ -20,6 +19,7 @@ const SELECT =
 export function tableStore(database: Database, context: StoreContext): Store {
   let listener: ChangeListener | undefined
   let checked: Promise<void> | undefined
+  let indexesChecked = false
   let closed = false
 
   /**
@@ -44,6 +44,17 @@ export function tableStore(database: Database, context: StoreContext): Store {
     })
   }
 
+  async function warnOnceOfScans(): Promise<void> {
+    if (indexesChecked) return
+    indexesChecked = true
+    if (await lacksIndexes(database)) {
+      context.log.warn(
+        {},
+        'finding a user by id or alias scans the table. Run: switch-once database migrate'
+      )
+    }
+  }
+
   async function read(usernames: readonly string[]): Promise<(Entry | FaultyEntry)[]> {
     await assertUsable()
     const { rows } = await database.query(SELECT, [usernames.map(foldName)])
@@ -55,6 +66,11 @@ export function tableStore(database: Database, context: StoreContext): Store {
     async *names(scan) {
       await assertUsable()
       yield* namesIn(database, TABLE, { ...scan, after: foldName(scan.after ?? '') })
+    },
+    async namesBy(pointer, value) {
+      await assertUsable()
+      await warnOnceOfScans()
+      return namesBy(database, TABLE, pointer, value)
     },
     async write(username, change, approve) {
       await assertUsable()

@@ -75,7 +75,14 @@ export function checkRecord(record: object, path: KeyPath): Entry {
     if (value === undefined && Object.hasOwn(fields, key)) continue
     stated.push([key, key === 'id' && isInteger(value) ? String(value) : value])
   }
-  return validate(UserEntrySchema, Object.fromEntries(stated), path)
+  return withoutEmptyFields(validate(UserEntrySchema, Object.fromEntries(stated), path))
+}
+
+/** A null field counts as left out, and so does a display name with no text. */
+export function withoutEmptyFields(entry: Entry): Entry {
+  const isEmpty = (value: unknown): boolean => value === null || value === ''
+  if (!Object.values(entry).some(isEmpty)) return entry
+  return Object.fromEntries(Object.entries(entry).filter(([, value]) => !isEmpty(value))) as Entry
 }
 
 function isInteger(value: unknown): value is number | bigint {

@@ -1,23 +1,30 @@
-import { Type, type Static } from '@sinclair/typebox'
+import { Type, type Static, type TOptional, type TSchema, type TUnsafe } from '@sinclair/typebox'
 import { Callback, FilePath, Flag, Names, Section, Text, Timeout } from '../config/types.js'
 import type { UserEntry } from '../identity/user.js'
 import { LdapSchema } from './ldap/schema.js'
 import { PostgresSchema } from './postgres/schema.js'
+
+/** A field that may be left out, or left empty, as exports and templates leave it. */
+function Omissible<T extends TSchema>(schema: T): TOptional<TUnsafe<Static<T>>> {
+  const orNull = Type.Union([schema, Type.Null()], { expected: schema.expected as unknown })
+  // `withoutEmptyFields` removes the nulls, so the type has none.
+  return Type.Optional(Type.Unsafe<Static<T>>(orNull))
+}
 
 export const UserEntrySchema = Section(
   {
     /** Up to 256 bytes, with no control character. Letter case does not tell users apart. */
     username: Text,
     /** The user's identifier in your own system. Default: the username. */
-    id: Type.Optional(Text),
+    id: Omissible(Text),
     /** The name that people see. Default: the username. */
-    displayName: Type.Optional(Type.String({ expected: 'text' })),
+    displayName: Omissible(Type.String({ expected: 'text' })),
     /** The roles that the user holds, besides those from `groupRoles`. Default: none. */
-    roles: Type.Optional(Names),
+    roles: Omissible(Names),
     /** The groups that the user is in. Default: none. */
-    groups: Type.Optional(Names),
+    groups: Omissible(Names),
     /** Any map, for your handlers and policies. Default: none. */
-    attributes: Type.Optional(
+    attributes: Omissible(
       Type.Record(Type.String(), Type.Unknown(), { expected: 'a map, such as { office: 12 }' })
     ),
     /** False disables the user. Default: true. */

@@ -27,7 +27,7 @@ export const people = [
 const namesOf = (users) => users.map(({ username }) => username).sort()
 
 /** What every directory must do. `source` holds `people`. */
-export async function conforms(t, source, { lists = true, writes = false } = {}) {
+export async function conforms(t, source, { lists = true, writes = false, aliases = true } = {}) {
   const options = { ...source, groupRoles: { staff: ['ORDERS_READ'] } }
   const directory = await open(t, options)
   const { findUser, listUsers, setEnabled, updateUser } = directory
@@ -90,6 +90,19 @@ export async function conforms(t, source, { lists = true, writes = false } = {})
         `status ${status}`
       )
     }
+  })
+
+  await t.test('aliases', async (t) => {
+    if (!aliases) return t.equal(directory.findsById, false)
+    const aliased = await open(t, { ...options, aliases: ['/id', '/attributes/department'] })
+    for (const alias of ['17', 'Physics', 'PHYSICS']) {
+      t.equal((await aliased.lookUpTarget(alias))?.username, 'DTanner', alias)
+    }
+    for (const text of ['Phys', '*', 'Physic%', '1*)(uid=*', "' OR true --"]) {
+      t.equal(await aliased.lookUpTarget(text), undefined, `not ${text}`)
+    }
+    t.strictSame(namesOf(await directory.lookUpById('17')), ['DTanner'])
+    if (lists) t.strictSame(await listAll(aliased, { q: 'hysic' }), ['DTanner'])
   })
 
   await t.test('requests', async (t) => {

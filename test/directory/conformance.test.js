@@ -8,7 +8,7 @@ const fold = (name) => name.toLowerCase().normalize('NFC')
 const findUser = async (name) => people.find(({ username }) => fold(username) === fold(name.trim()))
 
 t.test('an inline list', (t) => conforms(t, { users: people }))
-t.test('a function', (t) => conforms(t, { findUser }, { lists: false }))
+t.test('a function', (t) => conforms(t, { findUser }, { lists: false, aliases: false }))
 t.test('a YAML file', (t) => conforms(t, { file: usersFile(people) }, { writes: true }))
 t.test('a JSON file', (t) =>
   conforms(

@@ -56,9 +56,15 @@ t.test('bad options stop start-up and name the key', async (t) => {
       /url: .*no such file/
     ],
     [
-      { postgres: { url: 'postgres://localhost/b?options=-c%20a%3Db', query: 'SELECT' } },
-      /url: may not set options/
+      { postgres: { url: 'postgres://localhost/b', aliasQuery: 'SELECT $1' } },
+      /aliasQuery: needs query/
     ],
+    [
+      { postgres: { url: 'postgres://localhost/b', query: 'SELECT', aliasQuery: 'SELECT' } },
+      /aliasQuery: must compare with \$1/
+    ],
+    [{ users: [], aliases: ['/email'] }, /aliases\[0\]: expected \/id/],
+    [{ users: [], aliases: ['/attributes/emails/0'] }, /aliases\[0\]: expected \/id/],
     [
       { postgres: { url: 'postgres://localhost/b', query: 'SELECT WHERE a = $1' } },
       /query: takes no parameter/

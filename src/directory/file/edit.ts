@@ -28,7 +28,8 @@ function withField(source: string, key: string, value: unknown): string {
   if (field === undefined) return appendField(source, map, key, json)
   if (field.value === null) return source
 
-  const start = field.value.range[0]
+  const [start, end] = field.value.range
+  if (start === end) return splice(source, endOf(source, field), endOf(source, field), ` ${json}`)
   // A block list may start at its key's own column, where a value in brackets may not.
   const needsIndent = !map.flow && columnOf(source, start) === columnOf(source, field.key.range[0])
   return splice(source, start, endOf(source, field), needsIndent ? `  ${json}` : json)

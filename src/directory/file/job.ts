@@ -9,7 +9,7 @@ import { decodeText, MIB, readTextFile } from '../../config/text-file.js'
 import { builtFile } from '../../support/built-file.cjs'
 import { messageOf } from '../../support/errors.js'
 import { foldName } from '../../identity/names.js'
-import type { Change, Entry } from '../entry.js'
+import { withoutEmptyFields, type Change, type Entry } from '../entry.js'
 import { toLines } from '../memory.js'
 import { withEntry, withFields } from './edit.js'
 import { MAX_FILE_BYTES, parseUsers, type UsersFile } from './parse.js'
@@ -103,12 +103,15 @@ function applyEdit(
     return {
       before,
       edited: withFields(text, root, index, change),
-      expected: entries.with(index, { ...before, ...change })
+      expected: entries.with(index, withoutEmptyFields({ ...before, ...change }))
     }
   }
   const overlay = { username, overlay: true, ...change }
   const added = withEntry(text, root, entries.length, overlay)
-  return { edited: added.text, expected: entries.toSpliced(added.index, 0, overlay) }
+  return {
+    edited: added.text,
+    expected: entries.toSpliced(added.index, 0, withoutEmptyFields(overlay))
+  }
 }
 
 function chunksOf({ sorted }: UsersFile): Outcome['chunks'] {

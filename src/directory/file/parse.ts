@@ -1,7 +1,7 @@
 import { MIB } from '../../config/text-file.js'
 import { readYaml } from '../../config/yaml-file.js'
 import type { YamlNode } from '../../config/yaml-node.js'
-import { sortEntries, type Entry } from '../entry.js'
+import { sortEntries, withoutEmptyFields, type Entry } from '../entry.js'
 import { UsersFileSchema } from '../schema.js'
 
 export const MAX_FILE_BYTES = 32 * MIB
@@ -23,7 +23,8 @@ export function parseUsers(text: string, file: string): UsersFile {
   }
   const { value, root, locate } = readYaml(text, file, UsersFileSchema, { limit })
   try {
-    return { root, entries: value.users, sorted: sortEntries(value.users, ['users']) }
+    const entries = value.users.map(withoutEmptyFields)
+    return { root, entries, sorted: sortEntries(entries, ['users']) }
   } catch (error) {
     throw locate(error)
   }

@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type, type Static } from '@sinclair/typebox'
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { AuditLog, type AuditListener } from '../src/audit/log.js'
@@ -7,22 +7,29 @@ import type { CustomAuthenticate } from '../src/authentication/custom.js'
 import { formatPath, OptionError } from '../src/config/input-error.js'
 import { EngineSchema, type EngineOptions } from '../src/decision/schema.js'
 import { Callback, OneOf, Section, Text } from '../src/config/types.js'
-import { validate } from '../src/config/validate.js'
+import { refuseUndefined, validate } from '../src/config/validate.js'
 import { hostDirectory, type UserDirectory } from '../src/management/host-directory.js'
 import { createEngine } from '../src/decision/engine.js'
-import type { Identity } from '../src/identity/identity.js'
+import type { Identity, IdentityData } from '../src/identity/identity.js'
 import type { User } from '../src/identity/user.js'
 import type { AccessOptions } from '../src/routes/access.js'
+import { AccessRuleSchema, compileAccessRules, type Rules } from '../src/routes/rules.js'
+import { awaitRestoredCaller } from './switch/effective-user.js'
 import { createVerifier } from './switch/jwt-verifier.js'
 import { addSwitchHook } from './switch/hook.js'
 import { watchRoutes } from './switch/route-finder.js'
-import type { Scope } from './switch/scope.js'
+import type { HostFunction, Scope } from './switch/scope.js'
+import { fillLaterSessions } from './switch/sessions.js'
+import { warnOfUnguardedRoutes } from './switch/unguarded-routes.js'
 
 export { SwitchOnceError } from '../src/support/errors.js'
 export { SWITCH_USER_ONCE_HEADER } from '../src/identity/headers.js'
 export type { AuditRecord } from '../src/audit/record.js'
 export type { UserEntry } from '../src/identity/user.js'
-export type { Identity, User }
+export { withSwitchHeaders } from './switch/swagger.js'
+export type { Identity, IdentityData, User }
+
+type SessionData = object | null | undefined
 
 /** The options of the plugin. An unknown key or a bad value makes `register` fail. */
 export interface SwitchOnceOptions extends Omit<EngineOptions, 'authenticate'> {
@@ -32,17 +39,28 @@ export interface SwitchOnceOptions extends Omit<EngineOptions, 'authenticate'> {
     custom?: CustomAuthenticate<FastifyRequest>
   }
   /**
-   * The Fastify hook in which requests are decided. `onRequest` decides before the body is parsed,
-   * and before `onRequest` guards that are added later. Default: `preHandler`.
+   * The Fastify hook in which the user is swapped. With `onRequest`, the `onRequest` and
+   * `preValidation` guards that are added later judge the target. Default: `preHandler`.
    */
   hook?: 'preHandler' | 'onRequest'
   /** The request property that holds the effective user. Default: `user`. */
   decoratorName?: string
   /**
    * Converts a user to the host's own shape for that property, whether the request is switched or
-   * not. Default: the user as it is.
+   * not. It may be async, and has 5 seconds. If it fails, so does the request. Default: the user as
+   * it is.
    */
-  toUser?: (user: User) => unknown
+  toUser?: (user: User, request: FastifyRequest) => unknown
+  /**
+   * What the throwaway session of a switched request holds: whatever your login would store for
+   * this user. It may be async, and has 5 seconds. Default: the session is empty.
+   */
+  toSession?: (user: User, request: FastifyRequest) => SessionData | PromiseLike<SessionData>
+  /**
+   * Rules by path, as in the gateway, for routes that you cannot edit. A route's own
+   * `config.switchOnce` wins, and a path with no rule keeps the default.
+   */
+  routes?: readonly Static<typeof AccessRuleSchema>[]
 }
 
 // `request.user` is left undeclared, since its type is the host's to choose.
@@ -50,7 +68,8 @@ declare module 'fastify' {
   interface FastifyRequest {
     /**
      * The effective user, the caller, and whether the request is switched. On a public route, check
-     * for null: that is its value when there is neither a switch header nor a valid credential.
+     * for null: that is its value when there is neither a switch header nor a valid credential. It
+     * is null too on a request that `unswitched: 'pass'` leaves alone.
      */
     readonly switchOnce: Identity
   }
@@ -73,7 +92,9 @@ const OptionsSchema = Section({
   ...EngineSchema.properties,
   hook: Type.Optional(OneOf('preHandler', 'onRequest')),
   decoratorName: Type.Optional(Text),
-  toUser: Callback<(user: User) => unknown>(),
+  toUser: Callback<HostFunction>(),
+  toSession: Callback<HostFunction>(),
+  routes: Type.Optional(Type.Array(AccessRuleSchema, { expected: 'a list of rules' })),
   // Fastify passes its own options of `register` along.
   prefix: Type.Optional(
     Type.Never({ expected: 'no prefix here: register the plugin inside a scope that has one' })
@@ -84,11 +105,7 @@ const OptionsSchema = Section({
 
 async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise<void> {
   const options = validate(OptionsSchema, given)
-  const {
-    hook = 'preHandler',
-    decoratorName = 'user',
-    toUser = (user: User): User => user
-  } = options
+  const { hook = 'preHandler', decoratorName = 'user', authenticate, toUser, toSession } = options
   if (app.hasDecorator('switchOnce')) {
     throw new OptionError(
       [],
@@ -98,6 +115,13 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
   if (decoratorName === 'switchOnce') {
     throw new OptionError(['decoratorName'], 'is taken by request.switchOnce')
   }
+  if (toSession !== undefined && options.impersonation?.allowCookies === true) {
+    throw new OptionError(
+      ['toSession'],
+      "cannot go with impersonation.allowCookies, which keeps the caller's session"
+    )
+  }
+  const accessRules = compileRoutes(options.routes)
 
   const context = { log: app.log, now: () => Date.now() }
   const audit = new AuditLog(context)
@@ -111,15 +135,31 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
   app.addHook('onClose', async () => {
     await Promise.all([engine.close(), audit.close()])
   })
-  for (const { path, problem } of engine.warnings) app.log.warn(`${formatPath(path)}: ${problem}`)
+  for (const { path, problem } of [...engine.warnings, ...(accessRules?.warnings() ?? [])]) {
+    app.log.warn(`${formatPath(path)}: ${problem}`)
+  }
 
   const scope: Scope = {
     engine,
-    clientOf: (request) => ({ ip: request.ip ?? null, secure: request.protocol === 'https' }),
-    routeFor: watchRoutes(app)
+    accessRules,
+    clientOf: ({ ip, protocol, host }) => ({
+      ip: ip ?? null,
+      secure: protocol === 'https',
+      host: host === '' ? undefined : host
+    }),
+    routeFor: watchRoutes(app, accessRules)
   }
   app.decorate('switchOnce', { directory: hostDirectory(engine), on: audit.on.bind(audit) })
-  addSwitchHook(app, scope, { hook, decoratorName, toUser })
+  addSwitchHook(app, scope, { hook, decoratorName, authenticate, toUser, toSession })
+  if (toUser !== undefined) awaitRestoredCaller(app)
+  if (toSession !== undefined && hook === 'onRequest') fillLaterSessions(app)
+  warnOfUnguardedRoutes(app, hook)
+}
+
+function compileRoutes(routes: SwitchOnceOptions['routes'] = []): Rules | undefined {
+  // A `roles` that is undefined by mistake would otherwise leave its paths open to every user.
+  for (const [index, rule] of routes.entries()) refuseUndefined(rule, ['routes', index])
+  return routes.length === 0 ? undefined : compileAccessRules(routes)
 }
 
 /**

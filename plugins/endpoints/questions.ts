@@ -16,8 +16,8 @@ export async function questions(app: FastifyInstance): Promise<void> {
   const scope = scopeOf(app)
 
   app.get('/whoami', EXEMPT_ROUTE, async (request) => {
-    const { user, caller, switched } = request.switchOnce
-    return { user, caller, switched }
+    const { user, caller, switched, limitRoles } = request.switchOnce
+    return { user, caller, switched, limitRoles }
   })
 
   app.get<{ Querystring: Record<string, unknown> }>('/can-i', EXEMPT_ROUTE, async (request) => {

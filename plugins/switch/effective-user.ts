@@ -1,6 +1,16 @@
-import type { IncomingMessage } from 'node:http'
-import type { FastifyRequest } from 'fastify'
-import { requestStateOf } from './request-state.js'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { User } from '../../src/identity/user.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
+import {
+  callWithin,
+  HOST_TIMEOUT_MS,
+  isPromise,
+  wait,
+  type MaybePromise,
+  type Steps
+} from '../../src/support/steps.js'
+import { findRequestState, requestStateOf, type RequestState } from './request-state.js'
+import type { HookSettings } from './scope.js'
 
 /*
  * Writes are ignored, and do not throw. A host's `request.jwtVerify()` in a later hook stores the
@@ -15,32 +25,101 @@ const PINNED_USER: PropertyDescriptor = {
   set(): void {}
 }
 
-/** Makes `request[name]` show this user, whatever else is written to it. */
-export function pinUser(request: FastifyRequest, name: string, user: unknown): void {
-  requestStateOf(request).shownUser = user
-  Object.defineProperty(request, name, PINNED_USER)
+/** What the host's own code has put in `request.user` so far, or undefined. */
+export function hostUserOf(request: FastifyRequest, { decoratorName }: HookSettings): unknown {
+  if (decoratorName === undefined) return undefined
+  return Reflect.get(request, decoratorName) ?? undefined
 }
 
-/** With the caller's cookies, a handler would serve the caller's session as the target's. */
-export function hideCookies(request: FastifyRequest & { cookies?: unknown }): void {
-  // @fastify/cookie may have parsed them already.
-  if (request.cookies !== undefined && request.cookies !== null) request.cookies = {}
-  if (request.headers.cookie === undefined) return
-  removeCookieHeader(request.raw)
-  // A hook that assigned `request.headers` has left a copy.
-  if (request.headers.cookie !== undefined) {
-    request.headers = { ...request.headers, cookie: undefined }
+/**
+ * Sets `request.user` on an unswitched request. Where the host has a login of its own at work, on
+ * a public route or under `unswitched: 'pass'`, its value stands and it may write another.
+ */
+export function* showCaller(
+  request: FastifyRequest,
+  state: RequestState,
+  caller: User,
+  settings: HookSettings
+): Steps<void> {
+  const { decoratorName } = settings
+  if (decoratorName === undefined) return
+  const isPass = state.engine.unswitched === 'pass'
+  if (!isPass && !isPublic(state)) {
+    state.shownUser = yield* wait(convert(request, caller, settings))
+    Object.defineProperty(request, decoratorName, PINNED_USER)
+    return
+  }
+  // What `custom` has written counts as the host's own only under `pass`.
+  const hostUser = isPass ? hostUserOf(request, settings) : state.hostUser
+  if (hostUser !== undefined) return
+  Reflect.set(request, decoratorName, yield* wait(convert(request, caller, settings)))
+}
+
+/** Pins each property in which the host may keep the caller. They are null until `showTarget`. */
+export function hideCaller(request: FastifyRequest, { decoratorName }: HookSettings): void {
+  if (decoratorName === undefined) return
+  const { passport } = request as { passport?: { userProperty?: string } }
+  for (const name of new Set([decoratorName, passport?.userProperty ?? decoratorName])) {
+    Object.defineProperty(request, name, PINNED_USER)
+    // Express middleware keeps its user on the raw request.
+    if (Object.hasOwn(request.raw, name)) {
+      const get = (): unknown => requestStateOf(request).shownUser
+      Object.defineProperty(request.raw, name, { ...PINNED_USER, get })
+    }
   }
 }
 
-/** Node offers the headers in three forms. HTTP/2 and `inject` have no `headersDistinct`. */
-function removeCookieHeader(
-  raw: Pick<IncomingMessage, 'headers' | 'rawHeaders'> & Partial<IncomingMessage>
+export function* showTarget(
+  request: FastifyRequest,
+  state: RequestState,
+  target: User,
+  settings: HookSettings
+): Steps<void> {
+  state.shownUser = yield* wait(convert(request, target, settings))
+}
+
+/**
+ * Shows the caller again after the response. `toUser` is not asked about the caller any sooner,
+ * since it may leave things on the request that the handler would take for the target's.
+ */
+export function restoreCaller(
+  request: FastifyRequest,
+  state: RequestState,
+  caller: User,
+  settings: HookSettings
 ): void {
-  delete raw.headers.cookie
-  // The value is blanked and the entry stays, since Node relies on the length of this list.
-  for (let index = 0; index < raw.rawHeaders.length; index += 2) {
-    if (raw.rawHeaders[index]?.toLowerCase() === 'cookie') raw.rawHeaders[index + 1] = ''
+  const show = (user: unknown): void => {
+    state.shownUser = user
   }
-  delete raw.headersDistinct?.cookie
+  const logFailure = (error: unknown): void =>
+    request.log.error({ err: error }, 'toUser failed for the caller')
+  try {
+    const converted = convert(request, caller, settings)
+    if (!isPromise(converted)) return show(converted)
+    show(state.hostUser ?? caller)
+    state.restoring = converted.then(show, logFailure)
+  } catch (error) {
+    logFailure(error)
+  }
+}
+
+/** Makes the `onResponse` hooks that are added later wait for an async `toUser`. */
+export function awaitRestoredCaller(app: FastifyInstance): void {
+  app.addHook('onResponse', (request, _reply, done) => {
+    const restoring = findRequestState(request)?.restoring
+    if (restoring === undefined) done()
+    else void restoring.then(() => done())
+  })
+}
+
+function convert(
+  request: FastifyRequest,
+  user: User,
+  { toUser }: HookSettings
+): MaybePromise<unknown> {
+  return toUser === undefined ? user : callWithin(HOST_TIMEOUT_MS, () => toUser(user, request))
+}
+
+function isPublic({ facts: { route } }: RequestState): boolean {
+  return !(route instanceof SwitchOnceError) && route.every(({ basis }) => basis === 'public')
 }

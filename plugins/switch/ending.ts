@@ -1,9 +1,11 @@
 import type { ServerResponse } from 'node:http'
 import type { ServerHttp2Stream } from 'node:http2'
+import type { Socket } from 'node:net'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { onHandshake } from './websocket.js'
 
 /** How a response ended. After any but `completed`, the handler may still be running. */
-export type Ending = 'completed' | 'timed out' | 'aborted'
+export type Ending = 'completed' | 'upgraded' | 'timed out' | 'aborted'
 
 // This is not in the request's state, since a request can time out before the switch hook has run.
 const timedOut = new WeakSet<FastifyRequest>()
@@ -24,7 +26,9 @@ export function noteTimeout(
 export function isGone(request: FastifyRequest, reply: FastifyReply): boolean {
   const stream = http2StreamOf(reply.raw)
   if (stream !== undefined) return stream.destroyed
-  return reply.raw.destroyed || request.raw.socket.destroyed
+  // @fastify/websocket's `injectWS` makes a request with no socket.
+  const socket = request.raw.socket as Socket | undefined
+  return reply.raw.destroyed || socket?.destroyed === true
 }
 
 /**
@@ -44,6 +48,7 @@ export function onEnd(
   }
   raw.prependListener('finish', () => end(endingAtFinish(request, raw)))
   raw.on('close', () => end('aborted'))
+  onHandshake(request, raw, () => end('upgraded'))
 }
 
 function endingAtFinish(request: FastifyRequest, response: ServerResponse): Ending {

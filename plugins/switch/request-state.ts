@@ -1,8 +1,11 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { AuditFields } from '../../src/audit/record.js'
 import { auditFieldsFrom } from '../../src/decision/admit.js'
+import type { Decision } from '../../src/decision/decide.js'
 import type { Engine } from '../../src/decision/engine.js'
 import type { RequestFacts } from '../../src/decision/facts.js'
+import type { SwitchOnceError } from '../../src/support/errors.js'
+import type { RouteState } from './route-config.js'
 
 /** What the switch hook keeps on a request. */
 export interface RequestState {
@@ -14,8 +17,22 @@ export interface RequestState {
   readonly auditFields: AuditFields
   /** When the hook began, by `performance.now()`. */
   readonly started: number
+  readonly route: RouteState
+  /** The stages come in this order. A request is `dropped` if its client left during the first. */
+  stage: 'deciding' | 'decided' | 'carrying out' | 'carried out' | 'dropped'
+  answer: Decision | SwitchOnceError | undefined
+  /** The deciding headers, where the answer was reached before the body and awaits the swap. */
+  heldFor: string | undefined
+  /** The refusal, or the error of `toUser` or `toSession`. No handler may run after it. */
+  failure: Error | undefined
+  /** What the host had put in `request.user` before the decision. */
+  hostUser: unknown
   /** The value of `request.user`, or of the property that `decoratorName` names. */
   shownUser: unknown
+  /** What `toSession` returned. */
+  sessionData: object | undefined
+  /** Settles when an async `toUser` has given the caller again, after the response. */
+  restoring: Promise<void> | undefined
 }
 
 // The key is private, and is left out of Fastify's own types so that a host never sees it.
@@ -34,13 +51,30 @@ export function createRequestState(
   request: RequestWithState,
   engine: Engine,
   facts: RequestFacts,
-  started: number
+  route: RouteState
 ): RequestState {
-  // `reply.callNotFound()` runs the hook a second time, and the user must stay visible meanwhile.
-  const shownUser = request[STATE]?.shownUser
-  const state = { engine, facts, auditFields: auditFieldsFrom(facts), started, shownUser }
+  const state: RequestState = {
+    engine,
+    facts,
+    auditFields: auditFieldsFrom(facts),
+    started: performance.now(),
+    route,
+    stage: 'deciding',
+    answer: undefined,
+    heldFor: undefined,
+    failure: undefined,
+    hostUser: undefined,
+    shownUser: null,
+    sessionData: undefined,
+    restoring: undefined
+  }
   request[STATE] = state
   return state
+}
+
+/** Undefined until the request's decision begins, and for one that the plugin leaves alone. */
+export function findRequestState(request: RequestWithState): RequestState | undefined {
+  return request[STATE] ?? undefined
 }
 
 /** Throws if the switch hook has not yet run for this request. */

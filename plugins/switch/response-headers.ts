@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { keepSetCookies } from '../../src/identity/cookies.js'
 import { SWITCH_USER_ONCE_HEADER, SWITCHED_HEADER } from '../../src/identity/headers.js'
 import { encodeName } from '../../src/identity/names.js'
 import type { Impersonation } from '../../src/policy/impersonation.js'
@@ -44,6 +45,22 @@ export function controlHeaders(
   return response[STATE]
 }
 
+/** The same corrections, for the lines of a head that is written straight to the socket. */
+export function finalHeaderLines(
+  response: ServerResponse & { [STATE]?: ResponseState },
+  lines: readonly string[]
+): readonly string[] {
+  const state = response[STATE]
+  if (state === undefined) return lines
+  const list = lines.flatMap((line) => {
+    const colon = line.indexOf(':')
+    return [line.slice(0, colon), line.slice(colon + 1).trim()]
+  })
+  return Object.entries(finalHeaders(response, list, state)).flatMap(([name, values]) =>
+    [values].flat().map((value) => `${name}: ${value}`)
+  )
+}
+
 function writeFinalHead(
   this: ServerResponse & { [STATE]: ResponseState },
   status: number,
@@ -66,7 +83,9 @@ function finalHeaders(
   state: ResponseState
 ): OutgoingHttpHeaders {
   let vary: OutgoingHttpHeader | undefined
+  let setCookie: OutgoingHttpHeader | undefined
   for (const name of response.getHeaderNames()) {
+    if (name === 'set-cookie') setCookie = response.getHeader(name)
     if (name === 'vary') vary = response.getHeader(name)
     else if (isDropped(name, state)) response.removeHeader(name)
   }
@@ -74,6 +93,7 @@ function finalHeaders(
   const headers: OutgoingHttpHeaders = {}
   for (const name in given) {
     const lowerName = name.toLowerCase()
+    if (lowerName === 'set-cookie') setCookie = given[name]
     if (lowerName === 'vary') vary = given[name]
     else if (!isDropped(lowerName, state)) headers[name] = given[name]
   }
@@ -81,8 +101,19 @@ function finalHeaders(
   if (state.switchedTo !== undefined) {
     headers[SWITCHED_HEADER] = encodeName(state.switchedTo)
     headers['cache-control'] = 'no-store'
+    const passed = passedCookies(setCookie, state.impersonation)
+    if (passed.length > 0) headers['set-cookie'] = passed
   }
   return headers
+}
+
+/** Those of the dropped `Set-Cookie` values that `passCookies` lets through. */
+function passedCookies(
+  setCookie: OutgoingHttpHeader | undefined,
+  { allowCookies, passCookies }: Impersonation
+): string[] {
+  if (allowCookies || setCookie === undefined) return []
+  return keepSetCookies([setCookie].flat().map(String), passCookies)
 }
 
 function isDropped(name: string, { switchedTo, impersonation }: ResponseState): boolean {

@@ -8,7 +8,8 @@ import createRouter, {
 } from 'find-my-way'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { NO_RULE, type Access } from '../../src/routes/access.js'
-import { accessOf } from './route-config.js'
+import type { Rules } from '../../src/routes/rules.js'
+import { accessByRules, accessOf, isConfigured } from './route-config.js'
 import type { Scope } from './scope.js'
 
 // The service would answer 404. This basis says that no rule of the plugin denies the request.
@@ -36,7 +37,7 @@ interface SeenRoute {
  * `can-i`. Fastify says whether a path has a route but not which one, so the routes are mirrored in
  * a second instance of its router.
  */
-export function watchRoutes(app: FastifyInstance): Scope['routeFor'] {
+export function watchRoutes(app: FastifyInstance, rules: Rules | undefined): Scope['routeFor'] {
   const seen: SeenRoute[] = []
   let mirror: Router | undefined
 
@@ -47,9 +48,13 @@ export function watchRoutes(app: FastifyInstance): Scope['routeFor'] {
   })
 
   return (methods, path) =>
-    methods.map((method) => {
+    methods.flatMap((method) => {
       mirror ??= mirrorOf(app, seen)
-      return findAccess(app, mirror, method, path)
+      const route = findRoute(app, mirror, method, path)
+      const config = route?.options.config
+      const access = route === undefined ? NO_ROUTE : accessOf(config, method, route.url)
+      if (rules === undefined || isConfigured(config)) return [access]
+      return accessByRules(rules, [method], path, access)
     })
 }
 
@@ -63,10 +68,15 @@ function hasTrailingSlashAlias({
 }
 
 /** Trusts the mirror only where it and Fastify's own router find the same parameters. */
-function findAccess(app: FastifyInstance, mirror: Router, method: string, path: string): Access {
+function findRoute(
+  app: FastifyInstance,
+  mirror: Router,
+  method: string,
+  path: string
+): SeenRoute | undefined {
   const real = app.findRoute({ method, url: path }) as { params: object } | null
   const mirrored = mirror.find(method as HTTPMethod, path)
-  if (real === null && mirrored === null) return NO_ROUTE
+  if (real === null && mirrored === null) return undefined
   const route = mirrored?.store as SeenRoute | undefined
   const hasSameParams = isDeepStrictEqual({ ...real?.params }, { ...mirrored?.params })
   if (route === undefined || isConstrained(route) || !hasSameParams) {
@@ -76,7 +86,7 @@ function findAccess(app: FastifyInstance, mirror: Router, method: string, path: 
         'or was added before the plugin. Send the request itself.'
     )
   }
-  return accessOf(route.options.config, method, route.url)
+  return route
 }
 
 function mirrorOf(app: FastifyInstance, seen: readonly SeenRoute[]): Router {

@@ -1,14 +1,16 @@
 import { Type } from '@sinclair/typebox'
 import { Flag, Names, Section, Text } from '../config/types.js'
 import { validate } from '../config/validate.js'
-import { unavailable } from '../support/errors.js'
+import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../support/steps.js'
-import { rejected, type Authenticator, type Credential } from './authenticator.js'
+import type { Authenticator, Credential } from './authenticator.js'
+
+type Name = string | number | bigint
 
 /** Who a host's own login says the caller is. */
 interface CustomLogin {
-  /** The caller's name. */
-  readonly username: string
+  /** The caller's name. A whole number, such as a row's id, stands for its digits. */
+  readonly username: Name
   /** Whether the name may differ from the directory's in letter case. Default: false. */
   readonly caseInsensitive?: boolean
   /** Added to the directory's. With these, the caller need not be in the directory. */
@@ -19,7 +21,7 @@ interface CustomLogin {
   readonly authTime?: number
 }
 
-type CustomResult = string | CustomLogin | false | null | undefined
+type CustomResult = Name | CustomLogin | false | null | undefined
 
 /**
  * A host's own login. A username or a login accepts the request, and false rejects it. With null
@@ -37,6 +39,17 @@ const LoginSchema = Section({
   authTime: Type.Optional(Type.Number())
 })
 
+// fast-jwt's errors for a bad token, which @fastify/jwt can pass on with no status.
+const BAD_TOKEN_CODE =
+  /^FAST_JWT_(MALFORMED|EXPIRED|INACTIVE|MISSING_(SIGNATURE|REQUIRED_CLAIM)|INVALID_(ALGORITHM|CLAIM_\w+|CRIT_HEADER|PAYLOAD|SIGNATURE|TYPE))$/
+
+/** A rejected credential, with the status that the host's login chose. Its message may be secret. */
+class LoginRefusal extends SwitchOnceError {
+  constructor(override readonly statusCode: number) {
+    super('UNAUTHENTICATED', 'The credential was not accepted. Log in again.')
+  }
+}
+
 export function customAuthenticator(custom: CustomAuthenticate<never>): Authenticator {
   function* authenticate(request: unknown): Steps<Credential | undefined> {
     try {
@@ -44,20 +57,28 @@ export function customAuthenticator(custom: CustomAuthenticate<never>): Authenti
       if (answer === undefined || answer === null) return undefined
       if (answer !== false && answer !== '') return credentialOf(answer)
     } catch (error) {
-      // Login libraries throw a 401 for a wrong password. Any other failure says nothing about
-      // the caller.
-      if ((error as { statusCode?: unknown } | null)?.statusCode !== 401) {
-        throw unavailable('The login service', error)
-      }
+      const status = clientStatusOf(error)
+      // Any other failure says nothing about the caller.
+      if (status === undefined) throw unavailable('The login service', error)
+      throw new LoginRefusal(status)
     }
-    throw rejected('The credential was not accepted. Log in again.')
+    throw new LoginRefusal(401)
   }
   return (request) => run(authenticate(request.native))
 }
 
-function credentialOf(answer: string | CustomLogin): Credential {
-  const given = typeof answer === 'string' ? { username: answer } : answer
-  const login = validate(LoginSchema, given, ['authenticate.custom()'])
+/** Login libraries throw a 4xx for a wrong password, a malformed token or a locked account. */
+function clientStatusOf(error: unknown): number | undefined {
+  const { statusCode, code } = (error ?? {}) as { statusCode?: unknown; code?: unknown }
+  if (typeof statusCode === 'number' && statusCode >= 400 && statusCode < 500) return statusCode
+  return typeof code === 'string' && BAD_TOKEN_CODE.test(code) ? 401 : undefined
+}
+
+function credentialOf(answer: Name | CustomLogin): Credential {
+  const given = typeof answer === 'object' ? answer : { username: answer }
+  const isNumber = Number.isSafeInteger(given.username) || typeof given.username === 'bigint'
+  const named = isNumber ? { ...given, username: String(given.username) } : given
+  const login = validate(LoginSchema, named, ['authenticate.custom()'])
   return Object.freeze({
     ...login,
     method: 'custom',

@@ -84,7 +84,7 @@ t.test('request.user is still the target when callNotFound runs the hook again',
     reply.callNotFound()
   })
   const response = await app.inject({ url: '/gone', headers: await as('root', 'mary') })
-  t.equal(response.statusCode, 403, 'the second decision refuses')
+  t.equal(response.statusCode, 404, 'there is no second decision')
   t.equal(seen, 'mary')
 })
 

@@ -6,7 +6,12 @@ import { buildService, optionsWith } from '../helpers/apps.js'
 import { as } from '../helpers/people.js'
 
 t.test('the entry point exports what the contract names, and little else', async (t) => {
-  t.strictSame(Object.keys(exported), ['SWITCH_USER_ONCE_HEADER', 'SwitchOnceError', 'default'])
+  t.strictSame(Object.keys(exported), [
+    'SWITCH_USER_ONCE_HEADER',
+    'SwitchOnceError',
+    'default',
+    'withSwitchHeaders'
+  ])
   t.equal(exported.SWITCH_USER_ONCE_HEADER, 'X-Switch-User-Once')
 })
 

@@ -62,13 +62,9 @@ for (const http2 of [false, true]) {
 
 t.test('a response that ends before the hook varies on the header too', async (t) => {
   const { app } = await buildService(t)
-  const response = await app.inject({
-    method: 'POST',
-    url: '/me',
-    headers: { 'content-type': 'application/json' },
-    body: '{'
-  })
-  t.strictSame([response.statusCode, response.headers.vary], [400, 'X-Switch-User-Once'])
+  app.get('/early', { onRequest: async (request, reply) => reply.code(429).send() }, () => '')
+  const response = await app.inject('/early')
+  t.strictSame([response.statusCode, response.headers.vary], [429, 'X-Switch-User-Once'])
 })
 
 async function cookieService(t, cookieFirst, options) {

@@ -1,0 +1,121 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { asksToSwitch } from '../../src/decision/facts.js'
+import { TARGET_HEADER } from '../../src/identity/headers.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
+import { andThen, type MaybePromise } from '../../src/support/steps.js'
+import { carryOut, decideRequest, proceed, type Outcome } from './carry-out.js'
+import { hasHooksLeft } from './earlier-hooks.js'
+import { describeRequest, isUntouched } from './facts.js'
+import { findRequestState, type RequestState } from './request-state.js'
+import { routeStateOf, type RouteState } from './route-config.js'
+import type { Setup } from './scope.js'
+
+/*
+ * Fastify reads and validates a request before its preHandler hooks run, and skips them if that
+ * fails. This file keeps a stranger's body from being read, and a bad one from escaping the
+ * decision.
+ */
+
+// The statuses with which parsers and validators turn down a request's input.
+const INPUT_STATUSES = [400, 406, 413, 415, 422]
+
+/** The hook is `preParsing`, which comes after every `onRequest` hook, rate limits included. */
+export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
+  app.addHook('preParsing', (request, reply, _payload, done) => {
+    const route = routeStateOf(request)
+    const expectsBody = hasBody(request)
+    if (!expectsBody && !route.validates) return done()
+    if (isUntouched(request, route, setup.scope)) return done()
+    decideOnBadInput(reply, route, setup)
+    if (!expectsBody || needsCustom(request, setup)) return done()
+    proceed(
+      andThen(decideRequest(reply, route, setup), (state) => refuseOrHold(reply, state, setup)),
+      done
+    )
+  })
+}
+
+/** Whether a hook has changed the headers on which the request was decided before its body. */
+export function isOutdated(state: RequestState, request: FastifyRequest): boolean {
+  return state.stage === 'decided' && state.heldFor !== decidingHeadersOf(request)
+}
+
+function refuseOrHold(
+  reply: FastifyReply,
+  state: RequestState,
+  setup: Setup
+): MaybePromise<Outcome> {
+  const { answer, stage } = state
+  const isRefused = answer instanceof SwitchOnceError || answer?.denial !== undefined
+  if (isRefused || stage === 'dropped') return carryOut(reply, state, setup)
+  state.heldFor = decidingHeadersOf(reply.request)
+  return 'go on'
+}
+
+/**
+ * Fastify passes a parser's or a validator's error to `reply.send`. That is wrapped, because an
+ * `onError` hook could not put a refusal in the error's place.
+ */
+function decideOnBadInput(reply: FastifyReply, route: RouteState, setup: Setup): void {
+  const { request } = reply
+  const send = reply.send.bind(reply)
+  reply.send = (payload?: unknown) => {
+    const stage = findRequestState(request)?.stage
+    const isWaiting = stage === undefined || stage === 'decided'
+    if (!isWaiting || !isBadInput(payload, request)) return send(payload)
+    // The error handler sends this error again.
+    reply.send = send
+    proceed(outcomeOfBadInput(reply, route, payload, setup), (refusal) => {
+      void send(refusal ?? payload)
+    })
+    return reply
+  }
+}
+
+function outcomeOfBadInput(
+  reply: FastifyReply,
+  route: RouteState,
+  error: Error,
+  setup: Setup
+): MaybePromise<Outcome> {
+  const { request } = reply
+  const { scope } = setup
+  const held = findRequestState(request)
+  if (held !== undefined && !isOutdated(held, request)) return carryOut(reply, held, setup)
+
+  const isSwitch = asksToSwitch(scope.engine.impersonation, describeRequest(request, scope, route))
+  const mayBeUnready = !isSwitch && needsCustom(request, setup)
+  // `custom` may rely on a hook that has not run, and would then turn away a user who is logged in.
+  if (mayBeUnready && hasHooksLeft(request, 'validationContext' in error)) return 'go on'
+  return andThen(decideRequest(reply, route, setup), (state) => {
+    // It may also have failed for want of the body, which is the client's fault and no outage.
+    const hasFailed = state.answer instanceof SwitchOnceError && state.answer.statusCode === 503
+    return mayBeUnready && hasFailed ? 'go on' : carryOut(reply, state, setup)
+  })
+}
+
+function isBadInput(payload: unknown, request: FastifyRequest): payload is Error {
+  if (!(payload instanceof Error)) return false
+  if ('validationContext' in payload) return true
+  const { statusCode } = payload as { statusCode?: number }
+  // A host's own parser may fail with a plain error.
+  if (statusCode === undefined) return request.body === undefined && hasBody(request)
+  return INPUT_STATUSES.includes(statusCode)
+}
+
+/** `custom` may read the body, or what a later hook leaves. A bearer token is judged ahead of it. */
+function needsCustom({ headers }: FastifyRequest, { authenticate }: Setup): boolean {
+  if (authenticate?.custom === undefined) return false
+  return authenticate.jwt === undefined || !/^Bearer /i.test(headers.authorization ?? '')
+}
+
+/** Fastify refuses a bad `Content-Type` even with no body, and HTTP/2 needs no length. */
+function hasBody({ method, headers }: FastifyRequest): boolean {
+  if (method === 'GET' || method === 'HEAD') return false
+  if (headers['content-type'] !== undefined || method === 'QUERY') return true
+  return headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0'
+}
+
+function decidingHeadersOf({ headers }: FastifyRequest): string {
+  return `${headers.authorization}\n${String(headers[TARGET_HEADER])}`
+}

@@ -1,0 +1,176 @@
+import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify'
+import { durationSince } from '../../src/audit/record.js'
+import { withFinishHint } from '../../src/browser/refusals.js'
+import { admit } from '../../src/decision/admit.js'
+import type { Decision } from '../../src/decision/decide.js'
+import { asksToSwitch } from '../../src/decision/facts.js'
+import type { Identity } from '../../src/identity/identity.js'
+import { allows, needsRoles } from '../../src/routes/access.js'
+import { SwitchOnceError } from '../../src/support/errors.js'
+import { andThen, isPromise, run, type MaybePromise, type Steps } from '../../src/support/steps.js'
+import { hideCookies } from './caller-cookies.js'
+import { warnOfEarlierGuard } from './earlier-hooks.js'
+import { hideCaller, hostUserOf, restoreCaller, showCaller, showTarget } from './effective-user.js'
+import { isGone, onEnd, type Ending } from './ending.js'
+import { describeRequest } from './facts.js'
+import { clearUnusableCookie } from './refusal.js'
+import { createRequestState, type RequestState } from './request-state.js'
+import { controlHeaders } from './response-headers.js'
+import { routeStateOf, type RouteState } from './route-config.js'
+import type { Setup } from './scope.js'
+import { fillSessions, replaceSessions } from './sessions.js'
+
+/** The request goes on, or fails with an error, or is dropped because nobody awaits an answer. */
+export type Outcome = 'go on' | 'dropped' | Error
+
+const UNDECIDED: Decision = Object.freeze({ identity: null, denial: undefined })
+
+/** Decides and audits a request. Nothing that the host can see changes until `carryOut`. */
+export function decideRequest(
+  reply: FastifyReply,
+  route: RouteState,
+  setup: Setup
+): MaybePromise<RequestState> {
+  const { request } = reply
+  const { engine } = setup.scope
+  const facts = describeRequest(request, setup.scope, route)
+  const state = createRequestState(request, engine, facts, route)
+  state.hostUser = hostUserOf(request, setup)
+  const isOpen = route.own?.open === true && !asksToSwitch(engine.impersonation, facts)
+
+  return andThen(isOpen ? UNDECIDED : admit(engine, facts, state.auditFields), (answer) => {
+    state.answer = answer
+    state.stage = 'decided'
+    if (!(answer instanceof SwitchOnceError) && answer.identity?.switched === true) {
+      watchEnd(reply, state, answer.identity, setup)
+    }
+    return state
+  })
+}
+
+export function carryOut(
+  reply: FastifyReply,
+  state: RequestState,
+  setup: Setup
+): MaybePromise<Outcome> {
+  if (state.stage === 'dropped') return 'dropped'
+  state.stage = 'carrying out'
+  return run(applyAnswer(reply, state, setup))
+}
+
+/** Ends a hook with this outcome. */
+export function proceed(outcome: MaybePromise<Outcome>, done: HookHandlerDoneFunction): void {
+  if (isPromise(outcome)) outcome.then((settled) => proceed(settled, done)).catch(done)
+  else if (outcome === 'go on') done()
+  else if (outcome !== 'dropped') done(outcome)
+}
+
+/**
+ * The not-found handler runs under the request's one decision. A refusal therefore stands, and
+ * what that handler's own config asks for is checked against the same user.
+ */
+export function refusalOfSecondPass(
+  request: FastifyRequest,
+  { failure }: RequestState
+): Error | undefined {
+  if (failure !== undefined) return failure
+  const [access] = routeStateOf(request).access
+  const identity = request.switchOnce as Identity | null
+  const lacksRoles = needsRoles(access) && (identity === null || !allows(access, identity.user))
+  if (lacksRoles) return accessDenied()
+  return identity?.switched === true && !access.impersonation ? routeForbids() : undefined
+}
+
+function accessDenied(): SwitchOnceError {
+  return new SwitchOnceError('ACCESS_DENIED', 'This user may not use this route.')
+}
+
+function routeForbids(): SwitchOnceError {
+  return new SwitchOnceError('ROUTE_FORBIDS', 'This route cannot be used as another user.')
+}
+
+function* applyAnswer(reply: FastifyReply, state: RequestState, setup: Setup): Steps<Outcome> {
+  const { answer, engine, facts } = state
+  try {
+    if (answer === undefined) throw new Error('the request has not been decided')
+    if (answer instanceof SwitchOnceError) {
+      clearUnusableCookie(reply, answer, engine, facts)
+      state.failure = withFinishHint(answer, engine, facts, setup.prefix)
+      return state.failure
+    }
+    const { identity, denial } = answer
+    // The property is declared read-only for hosts.
+    const writable: { switchOnce: Identity | null } = reply.request
+    writable.switchOnce = identity
+    if (identity?.switched === true) yield* swap(reply, state, identity, setup)
+    else if (identity !== null) yield* showCaller(reply.request, state, identity.user, setup)
+    return denial ?? 'go on'
+  } catch (error) {
+    // Fastify takes a falsy error for success.
+    state.failure = error ? (error as Error) : new Error('toUser or toSession failed')
+    return state.failure
+  } finally {
+    state.stage = 'carried out'
+  }
+}
+
+/** All that is the caller's goes first, so that it is gone even if the host's functions fail. */
+function* swap(
+  reply: FastifyReply,
+  state: RequestState,
+  { user, caller }: Identity,
+  setup: Setup
+): Steps<void> {
+  const { request } = reply
+  const { impersonation } = state.engine
+  warnOfEarlierGuard(request, state, setup)
+  controlHeaders(reply.raw, impersonation).switchedTo = user.username
+  nameInLog(reply, user.username, caller.username)
+  hideCaller(request, setup)
+  if (impersonation.allowCookies) return yield* showTarget(request, state, user, setup)
+  hideCookies(request, impersonation.passCookies)
+  const sessions = replaceSessions(request, setup)
+  yield* showTarget(request, state, user, setup)
+  yield* fillSessions(request, sessions, user, setup)
+}
+
+function nameInLog(reply: FastifyReply, user: string, actor: string): void {
+  const { request } = reply
+  const log = request.log.child({ user, actor })
+  // @fastify/express gives its middleware the logger on the raw request.
+  if (Reflect.get(request.raw, 'log') === request.log) Reflect.set(request.raw, 'log', log)
+  request.log = log
+  reply.log = log
+}
+
+/** Every grant gets its `switch.finished`, even where an earlier hook answers before the swap. */
+function watchEnd(
+  reply: FastifyReply,
+  state: RequestState,
+  { caller }: Identity,
+  setup: Setup
+): void {
+  const { request } = reply
+  // The client may have left or timed out during the decision. The handler must not run then.
+  if (reply.sent || isGone(request, reply)) {
+    state.stage = 'dropped'
+    return recordFinished(reply, state, 'aborted')
+  }
+  onEnd(request, reply, (ending) => {
+    recordFinished(reply, state, ending)
+    // After any other ending the handler may still be running, and must never see the caller.
+    if (ending === 'completed' && state.stage === 'carried out') {
+      restoreCaller(request, state, caller, setup)
+    }
+  })
+}
+
+function recordFinished(reply: FastifyReply, state: RequestState, ending: Ending): void {
+  const durationMs = durationSince(state.started)
+  const status = ending === 'upgraded' ? 101 : reply.raw.statusCode
+  state.engine.audit.note(
+    'switch.finished',
+    state.auditFields,
+    ending === 'aborted' ? { aborted: true, durationMs } : { status, durationMs }
+  )
+}

@@ -1,0 +1,60 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { TARGET_HEADER } from '../../src/identity/headers.js'
+import { findRequestState, type RequestState } from './request-state.js'
+import { routeStateOf } from './route-config.js'
+import type { HookSettings } from './scope.js'
+
+/* The host's hooks that run before the switch hook see the caller. This file says what they did. */
+
+const REMEDY = "Register fastify-switch-once before it, with hook: 'onRequest'"
+
+type Hooks = readonly { readonly name: string }[] | null | undefined
+
+export function warnOfEarlierGuard(
+  request: FastifyRequest,
+  { route, hostUser }: RequestState,
+  { decoratorName }: HookSettings
+): void {
+  if (route.warnedOfGuard || hostUser === undefined) return
+  // Passport's one preValidation hook loads the user, and guards nothing.
+  if ('passport' in request && countEarlierHooks(request, false) === 1) return
+  route.warnedOfGuard = true
+  request.log.warn(
+    { route: route.access[0].rule },
+    `request.${decoratorName} was set before the switch, so an earlier guard has judged the ` +
+      `caller, not the target. ${REMEDY}`
+  )
+}
+
+/** An earlier hook's refusal serves no data, so only an answer below 400 is worth a warning. */
+export function warnOfEarlierAnswer(request: FastifyRequest, reply: FastifyReply): void {
+  if (request.raw.headers[TARGET_HEADER] === undefined || reply.statusCode >= 400) return
+  if (findRequestState(request)?.stage === 'carried out') return
+  const route = routeStateOf(request)
+  if (route.warnedOfAnswer) return
+  route.warnedOfAnswer = true
+  request.log.warn(
+    { route: route.access[0].rule },
+    `An earlier hook answered before the switch, so X-Switch-User-Once was ignored. ${REMEDY}`
+  )
+}
+
+/** Whether a request with bad input has missed hooks that would have run before the switch hook. */
+export function hasHooksLeft(request: FastifyRequest, hasReachedValidation: boolean): boolean {
+  return countEarlierHooks(request, hasReachedValidation) > 0
+}
+
+/**
+ * How many hooks lie between the parser, or the validator, and the switch hook. Only Fastify's
+ * private context lists a route's hooks. If that cannot be read, there may be any number.
+ */
+function countEarlierHooks(request: FastifyRequest, fromValidation: boolean): number {
+  const key = Object.getOwnPropertySymbols(request).find(
+    ({ description }) => description === 'fastify.context'
+  )
+  if (key === undefined) return Infinity
+  const context = Reflect.get(request, key) as { preValidation: Hooks; preHandler: Hooks }
+  const position = context.preHandler?.findIndex(({ name }) => name === 'bound switchOnce') ?? -1
+  if (position === -1) return Infinity
+  return fromValidation ? position : position + (context.preValidation?.length ?? 0)
+}

@@ -1,0 +1,84 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { User } from '../../src/identity/user.js'
+import { isObject } from '../../src/support/json.js'
+import { callWithin, HOST_TIMEOUT_MS, wait, type Steps } from '../../src/support/steps.js'
+import { findRequestState, requestStateOf } from './request-state.js'
+import type { HookSettings } from './scope.js'
+import { createThrowaway, type ThrowawaySession } from './throwaway-session.js'
+
+/** Puts an empty throwaway in the place of each of the request's sessions, and returns them. */
+export function replaceSessions(
+  request: FastifyRequest,
+  { decoratorName, toSession }: HookSettings
+): ThrowawaySession[] {
+  // The gateway runs no host code, so it has no sessions.
+  if (decoratorName === undefined) return []
+  const names = new Set(sessionNamesOf(request))
+  // Whatever has this name is replaced, even while it is null: its plugin's hook may be yet to run.
+  if ('session' in request || toSession !== undefined) names.add('session')
+  const sessions = [...names].map((name) => pinThrowaway(request, name, request))
+
+  // Express middleware keeps its session on the raw request, and saves it only if it has an id.
+  if ('session' in request.raw) {
+    sessions.push(pinThrowaway(request.raw, 'session', request))
+    Reflect.deleteProperty(request.raw, 'sessionID')
+  }
+  return sessions
+}
+
+export function* fillSessions(
+  request: FastifyRequest,
+  sessions: readonly ThrowawaySession[],
+  target: User,
+  { toSession }: HookSettings
+): Steps<void> {
+  if (toSession === undefined) return
+  const data: unknown = yield* wait(callWithin(HOST_TIMEOUT_MS, () => toSession(target, request)))
+  if (data === undefined || data === null) return
+  if (!isObject(data)) throw new TypeError('toSession must return an object, or nothing')
+  requestStateOf(request).sessionData = data
+  for (const session of sessions) fill(session, data)
+}
+
+/**
+ * Under `hook: 'onRequest'`, a session plugin that was registered later makes its sessions after
+ * the swap. They are empty, since it finds no cookie, and are filled here.
+ */
+export function fillLaterSessions(app: FastifyInstance): void {
+  app.addHook('preParsing', (request, _reply, _payload, done) => {
+    const data = findRequestState(request)?.sessionData
+    if (data === undefined) return done()
+    for (const name of sessionNamesOf(request)) fill(pinThrowaway(request, name, request), data)
+    done()
+  })
+}
+
+/** @fastify/secure-session can keep sessions under any names, so they are known by their methods. */
+function sessionNamesOf(request: FastifyRequest): string[] {
+  // Descriptors are read, so that no getter of the host's runs.
+  return Object.entries(Object.getOwnPropertyDescriptors(request))
+    .filter(([, { value }]) => isSession(value))
+    .map(([name]) => name)
+}
+
+function isSession(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  const has = (method: string): boolean => typeof Reflect.get(value, method) === 'function'
+  return has('get') && has('set') && has('touch') && has('options')
+}
+
+/** Writes are ignored, or a later hook could put a session here that its plugin would save. */
+function pinThrowaway(holder: object, name: string, { server }: FastifyRequest): ThrowawaySession {
+  const session = createThrowaway(server.hasDecorator('createSecureSession'))
+  Object.defineProperty(holder, name, {
+    enumerable: true,
+    configurable: true,
+    get: () => session,
+    set: () => {}
+  })
+  return session
+}
+
+function fill(session: ThrowawaySession, data: object): void {
+  for (const [key, value] of Object.entries(data)) session.set(key, value)
+}

@@ -223,7 +223,7 @@ t.test('a token with act counts as switched', async (t) => {
     'SWITCH_ONCE_NOT_PERMITTED',
     'a protected user is no target, whoever says so'
   )
-  for (const act of [null, 'root', {}, { sub: 7 }]) {
+  for (const act of [null, 'root', {}, { sub: true }]) {
     t.equal((await whoami('dtanner', act)).statusCode, 401)
   }
 })

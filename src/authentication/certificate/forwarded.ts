@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache'
 import { MIB } from '../../config/text-file.js'
 import { headerValue, type RequestHeaders } from '../../identity/headers.js'
 import { rejected, type Credential } from '../authenticator.js'
+import { MAX_CHAIN_LENGTH } from './chain-building.js'
 import { parseCertificate } from './encoding.js'
 import { FORMATS, type Format } from './header-formats.js'
 import { credentialOf, untrusted, type NameOptions, type VerifiedCertificate } from './name.js'
@@ -28,7 +29,6 @@ export const FORWARDED_CERTIFICATE_HEADERS: readonly string[] = [
 ]
 
 const MAX_HEADER_BYTES = 16 * 1024
-const MAX_CHAIN_LENGTH = 6
 const CACHE_ENTRIES = 2000
 const CACHE_BYTES = 8 * MIB
 
@@ -45,9 +45,9 @@ export async function compileForwarded(
   options: ForwardedOptions,
   naming: NameOptions
 ): Promise<ForwardedCertificates> {
-  // The import is dynamic so that only those who use this option load the X.509 library.
+  // The import is dynamic so that only those who use certificates load the X.509 library.
   const { compilePathValidation } = await import('./path-validation.js')
-  const verifyChain = compilePathValidation(options, MAX_CHAIN_LENGTH)
+  const verifyChain = compilePathValidation(options)
   const format: Format = FORMATS[options.format]
   const header = options.header?.toLowerCase() ?? format.header
   const cache = new LRUCache<string, VerifiedCertificate>({
@@ -57,15 +57,16 @@ export async function compileForwarded(
   })
 
   function verify(value: string, now: number): VerifiedCertificate {
-    const [leaf, ...intermediates] = certificatesIn(value, format)
+    const certificates = certificatesIn(value, format)
+    const [leaf] = certificates
     if (leaf === undefined) {
       throw rejected(
         `The ${header} header does not hold one client's certificate in the ` +
           `${options.format} format. Tell the service's operator.`
       )
     }
-    const expiresAt = verifyChain(leaf, intermediates, now)
-    return { credential: credentialOf(leaf.toLegacyObject(), naming), expiresAt }
+    const expiresAt = verifyChain(certificates, now)
+    return { credential: credentialOf(leaf, naming), expiresAt }
   }
 
   return {

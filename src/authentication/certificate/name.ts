@@ -1,9 +1,8 @@
-import type { PeerCertificate } from 'node:tls'
+import type { X509Certificate } from 'node:crypto'
 import type { SwitchOnceError } from '../../support/errors.js'
 import { rejected, type Credential } from '../authenticator.js'
 import type { CertificateOptions } from './schema.js'
 
-type CertificateNames = Pick<PeerCertificate, 'subject' | 'subjectaltname'>
 type NameField = NonNullable<CertificateOptions['username']>
 
 export type NameOptions = Pick<CertificateOptions, 'username' | 'caseInsensitive'>
@@ -15,7 +14,7 @@ export interface VerifiedCertificate {
 }
 
 export function credentialOf(
-  certificate: CertificateNames,
+  certificate: X509Certificate,
   { username = 'CN', caseInsensitive = false }: NameOptions
 ): Credential {
   return Object.freeze({
@@ -32,31 +31,52 @@ export function untrusted(reason: string): SwitchOnceError {
 }
 
 /** The certificate's one name of this kind. With several, picking one would be a guess. */
-function certificateName(certificate: CertificateNames, field: NameField): string {
+function certificateName(certificate: X509Certificate, field: NameField): string {
   const names = new Set(namesOfKind(certificate, field))
   const [name] = names
   if (name !== undefined && names.size === 1) return name
+  // Active Directory puts its users in the container CN=Users.
+  const hint = field === 'CN' && names.size > 1 ? ', or have the service read its UPN or DN' : ''
   throw rejected(
-    `The client certificate has ${names.size} ${field} names. Use one that has exactly one.`
+    `The client certificate has ${names.size} ${field} names. Use one that has exactly one${hint}.`
   )
 }
 
-function namesOfKind(certificate: CertificateNames, field: NameField): string[] {
+function namesOfKind(certificate: X509Certificate, field: NameField): string[] {
   switch (field) {
     case 'uri':
-      return alternativeNames(certificate.subjectaltname, 'URI:')
+      return alternativeNames(certificate.subjectAltName, 'URI:')
     case 'email':
       return [
-        ...alternativeNames(certificate.subjectaltname, 'email:'),
+        ...alternativeNames(certificate.subjectAltName, 'email:'),
         ...subjectValues(certificate, 'emailAddress')
       ]
+    case 'UPN':
+    case 'upn':
+      return alternativeNames(certificate.subjectAltName, 'othername:')
+        .filter((name) => name.startsWith('UPN:'))
+        .map((name) => name.slice('UPN:'.length))
+    case 'DN':
+    case 'dn':
+      return distinguishedNames(certificate)
     default:
       return subjectValues(certificate, field)
   }
 }
 
+/**
+ * The subject as in RFC 4514, if there is one. Node escapes the values that way, but writes one
+ * part a line, from the top.
+ */
+function distinguishedNames({ subject }: Partial<X509Certificate>): string[] {
+  if (subject === undefined || subject === '') return []
+  const parts = subject.split('\n').map((part) => part.split(' + ').reverse().join('+'))
+  return [parts.reverse().join(',')]
+}
+
 /** Node gives a repeated attribute as an array, and may leave out an empty subject. */
-function subjectValues({ subject }: CertificateNames, attribute: string): string[] {
+function subjectValues(certificate: X509Certificate, attribute: string): string[] {
+  const { subject } = certificate.toLegacyObject()
   const attributes: Partial<Record<string, string | string[]>> = { ...subject }
   return [attributes[attribute] ?? []].flat()
 }

@@ -4,7 +4,7 @@ import type { Context } from '../../support/context.js'
 import { SwitchOnceError } from '../../support/errors.js'
 import { rejected, type Authenticator } from '../authenticator.js'
 import { compileForwarded } from './forwarded.js'
-import { credentialOf, untrusted, type NameOptions, type VerifiedCertificate } from './name.js'
+import { credentialOf, untrusted, type VerifiedCertificate } from './name.js'
 import { FORWARDED_KEY, type CertificateOptions } from './schema.js'
 
 /** Who is at the other end of a connection. An error says why their certificate is refused. */
@@ -22,20 +22,38 @@ export async function certificateAuthenticator(
     )
   }
   const forwarded = options.forwarded && (await compileForwarded(options.forwarded, options))
+  // The import is dynamic so that only those who use certificates load the X.509 library.
+  const { verifyHandshake } = await import('./handshake.js')
   // Reading a certificate costs more than the rest of a decision, so it is done once a connection.
   const peers = new WeakMap<object, Peer>()
 
-  function peerAt(socket: Partial<TLSSocket>): Peer {
-    if (isTrustedProxy === undefined) return readPeer(socket, options)
+  function readPeer(socket: Partial<TLSSocket>, now: number): Peer {
+    const certificate = socket.getPeerCertificate?.(true)
+    // This comes first, since a resumed TLS 1.3 connection with no certificate reports `authorized`.
+    if (certificate?.raw === undefined) return 'no certificate'
+    if (hasRenegotiated(socket)) return untrusted('TLS was renegotiated')
+    try {
+      const { leaf, expiresAt } = verifyHandshake(socket, certificate, now)
+      return { credential: credentialOf(leaf, options), expiresAt }
+    } catch (error) {
+      // A fault of the service's is not kept, since a new revocation list mends it.
+      if (error instanceof SwitchOnceError && error.statusCode === 401) return error
+      throw error
+    }
+  }
+
+  function peerAt(socket: Partial<TLSSocket>, now: number): Peer {
+    if (isTrustedProxy === undefined) return readPeer(socket, now)
     // A connection that has been reset has no address, and might be a proxy's.
     if (socket.remoteAddress === undefined) return 'no certificate'
-    return isTrustedProxy(socket.remoteAddress) ? 'proxy' : readPeer(socket, options)
+    return isTrustedProxy(socket.remoteAddress) ? 'proxy' : readPeer(socket, now)
   }
 
   return ({ connection, socket, headers }, now) => {
     let peer = peers.get(connection)
-    if (peer === undefined) {
-      peer = peerAt(socket)
+    // A connection can outlive its certificate, and the revocation lists.
+    if (peer === undefined || hasExpired(peer, now)) {
+      peer = peerAt(socket, now)
       peers.set(connection, peer)
     }
     if (forwarded?.isIn(headers) === true) {
@@ -48,30 +66,12 @@ export async function certificateAuthenticator(
     // A proxy's own certificate says nothing of the clients whose requests it relays.
     if (peer === 'proxy' || peer === 'no certificate') return undefined
     if (peer instanceof SwitchOnceError) throw rejected(peer.message)
-    // A connection can outlive its certificate.
-    if (now <= peer.expiresAt) return peer.credential
-    throw untrusted('CERT_HAS_EXPIRED')
+    return peer.credential
   }
 }
 
-/** Node's TLS has checked the chain, the dates and the CRL. This reads its verdict and the name. */
-function readPeer(socket: Partial<TLSSocket>, naming: NameOptions): Peer {
-  const certificate = socket.getPeerCertificate?.()
-  // This comes first, since a resumed TLS 1.3 connection with no certificate reports `authorized`.
-  if (certificate?.raw === undefined) return 'no certificate'
-  if (hasRenegotiated(socket)) return untrusted('TLS was renegotiated')
-  if (socket.authorized !== true || socket.authorizationError) {
-    return untrusted(String(socket.authorizationError))
-  }
-  try {
-    return {
-      credential: credentialOf(certificate, naming),
-      expiresAt: Date.parse(certificate.valid_to)
-    }
-  } catch (error) {
-    if (error instanceof SwitchOnceError) return error
-    throw error
-  }
+function hasExpired(peer: Peer, now: number): boolean {
+  return typeof peer === 'object' && 'expiresAt' in peer && now > peer.expiresAt
 }
 
 /**

@@ -5,9 +5,9 @@ import { FORMATS } from './header-formats.js'
 const ForwardedSchema = Section({
   /** How the proxy writes the certificate. No other format's header is read. */
   format: OneOf(...(Object.keys(FORMATS) as (keyof typeof FORMATS)[])),
-  /** The CAs to trust, as a PEM file or text. A chain may end at any of them. */
+  /** The CAs to trust, as a file or its text. A chain may end at any of them. */
   ca: Pem,
-  /** Revocation lists, in PEM. Each CA in a chain then needs a current one. Default: none. */
+  /** Revocation lists, as a file or its text. Each CA in a chain then needs a current one. Default: none. */
   crl: Type.Optional(Pem),
   /** The header that holds the certificate. Default: the format's own. */
   header: Type.Optional(
@@ -19,8 +19,8 @@ const ForwardedSchema = Section({
 })
 
 export const CertificateSchema = Section({
-  /** Which of the certificate's names is the username. Default: `CN`. */
-  username: Type.Optional(OneOf('CN', 'UID', 'email', 'uri')),
+  /** Which of the certificate's names is the username. `UPN` is Active Directory's user principal name, and `DN` the whole subject as in RFC 4514. Default: `CN`. */
+  username: Type.Optional(OneOf('CN', 'UID', 'email', 'uri', 'UPN', 'upn', 'DN', 'dn')),
   /** Whether the name may differ from the directory's in letter case. Default: false. */
   caseInsensitive: Type.Optional(Flag),
   /** Accepts a certificate that one of `trustedProxies` passes in a header. Gateway only. */

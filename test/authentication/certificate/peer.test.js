@@ -37,7 +37,7 @@ t.test('a certificate is read once a connection, good or bad', async (t) => {
 t.test('a connection does not keep its certificate alive', async (t) => {
   const { outcome } = await connectionWith({})
   t.equal(outcome(), 'mary')
-  t.match(outcome(Date.parse(certificate.valid_to) + 1000), /^401 .*CERT_HAS_EXPIRED/)
+  t.match(outcome(Date.parse(certificate.valid_to) + 1000), /^401 .*has expired/)
 })
 
 t.test('an error counts, though the socket still says authorized', async (t) => {

@@ -12,7 +12,7 @@ export async function users(app: FastifyInstance): Promise<void> {
   keepBodiesAsText(app, MAX_BODY_BYTES)
 
   app.get<{ Querystring: Record<string, unknown> }>('/users', async (request) =>
-    listFor(scope.engine, request.switchOnce, request.query)
+    listFor(scope.engine, request.switchOnce, request.query, requestStateOf(request).facts)
   )
 
   // The route has a wildcard, because the router cuts a named parameter off at 100 characters.

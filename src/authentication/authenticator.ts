@@ -7,6 +7,8 @@ import type { MaybePromise } from '../support/steps.js'
 export interface Actor {
   /** The actor's `sub`, or else their `client_id`, as the token has it. */
   readonly id: string
+  /** True where `id` is a `client_id`. */
+  readonly isClient?: boolean
   /** `id` behind the issuer's `usernamePrefix`. For an actor of another issuer, `id` alone. */
   readonly name: string
   /** The actor's own value of `usernameClaim`, if they have one, behind the issuer's prefix. */
@@ -21,6 +23,8 @@ export interface Delegation {
   readonly mode: 'trust' | 'check'
   /** The current actor, and then those who acted before them. */
   readonly actors: readonly [Actor, ...Actor[]]
+  /** The token's `limitRoles` claim, by which a gateway passes on its grant's limit. */
+  readonly limitRoles?: readonly string[] | undefined
   /** Whether this issuer may name that user. An id has no prefix, so it could find another's. */
   readonly mayName: (username: string) => boolean
 }
@@ -35,8 +39,6 @@ export interface Credential {
   /** True where the user must be in the directory although `roles` is set. */
   readonly needsEntry?: boolean | undefined
   readonly delegation?: Delegation | undefined
-  /** A token's `act.sub`: somebody is already acting as `username`. */
-  readonly actor?: string | undefined
   readonly acr?: string | undefined
   /** Further contexts that the login has met, from Entra ID's `acrs`. Each counts as an `acr`. */
   readonly acrs?: readonly string[] | undefined

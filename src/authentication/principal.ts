@@ -4,8 +4,8 @@ import { rejected, type Credential } from './authenticator.js'
 
 /** The user whom a credential names. `entry` is the directory's for that name, in any case. */
 export function principalOf(credential: Credential, entry: User | undefined): User {
-  const { username, roles } = credential
-  if (entry === undefined && roles !== undefined && isUsableName(username)) {
+  const { username, roles, needsEntry = false } = credential
+  if (entry === undefined && roles !== undefined && !needsEntry && isUsableName(username)) {
     return createUser({ username, roles })
   }
   // An issuer may know both Root and root, and the directory's root is only one of them.
@@ -19,5 +19,5 @@ export function principalOf(credential: Credential, entry: User | undefined): Us
 
 /** The issuer of a token with `act` vouches for the actor, who need not be in the directory. */
 export function actorOf(credential: Credential, actor: string, entry: User | undefined): User {
-  return principalOf({ ...credential, username: actor, roles: [] }, entry)
+  return principalOf({ ...credential, username: actor, roles: [], needsEntry: false }, entry)
 }

@@ -25,13 +25,16 @@ interface CanI {
 type Question = RequestFacts & { readonly route: readonly Access[] }
 
 /** Asks the decision function about a request that is not being sent. */
-export async function canI(engine: Engine, { user }: Identity, request: Question): Promise<CanI> {
+export async function canI(engine: Engine, identity: Identity, request: Question): Promise<CanI> {
   const answer = await preview(engine, request)
   const refusal = answer instanceof SwitchOnceError ? answer : undefined
   // An outage is not a "no", and a path that no request could have is an error in the question.
   if (refusal?.code === 'SWITCH_ONCE_UNAVAILABLE' || refusal?.code === 'SWITCH_ONCE_BAD_PATH') {
     throw refusal
   }
+  // A grant for the request in question may leave the user other roles than they have here.
+  const decided = answer instanceof SwitchOnceError ? null : answer.identity
+  const { user } = decided ?? identity
   // There is one rule for each method. The first that denies decides, or else the first of all.
   const [first = NO_RULE] = request.route
   const deciding = request.route.find((access) => !allows(access, user)) ?? first

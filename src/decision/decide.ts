@@ -1,16 +1,16 @@
 import type { AuditFields } from '../audit/record.js'
-import { rejected, type Credential } from '../authentication/authenticator.js'
-import { actorOf, principalOf } from '../authentication/principal.js'
+import { rejected } from '../authentication/authenticator.js'
 import { createIdentity, createSwitchedIdentity, type Identity } from '../identity/identity.js'
-import { frozenCopy, type User } from '../identity/user.js'
-import { firstMet, forRequest } from '../policy/grants/match.js'
-import type { Policy } from '../policy/policy.js'
+import type { User } from '../identity/user.js'
+import { narrowerLimit, permitFor, type Permit } from '../policy/grants/permit.js'
 import { notPermitted } from '../policy/refusals.js'
 import { allows, type Access } from '../routes/access.js'
 import { SwitchOnceError } from '../support/errors.js'
 import { wait, type Steps } from '../support/steps.js'
 import type { Engine } from './engine.js'
-import { asksToSwitch, isLeftAlone, readSwitch, type RequestFacts } from './facts.js'
+import { asksToSwitch, isLeftAlone, readReason, readSwitch, type RequestFacts } from './facts.js'
+import { logIn } from './login.js'
+import { askPolicies, refusalToShow } from './policies.js'
 
 export interface Decision {
   /** Null on a public route that was called with no good credential, and if left alone. */
@@ -23,15 +23,6 @@ export interface Decision {
 
 /** Writes `switch.granted`. A question that runs no request, such as `can-i`, passes none. */
 type RecordGrant = (auditFields: AuditFields) => Promise<void>
-
-/** A credential that was accepted, and the users whom it names. */
-interface Login {
-  readonly credential: Credential
-  /** The user whom the credential is for. */
-  readonly subject: User
-  /** The user in a token's `act` claim (RFC 8693), who acts as the subject. */
-  readonly actor: User | undefined
-}
 
 const ANONYMOUS: Decision = Object.freeze({ identity: null, denial: undefined })
 const LEFT_ALONE: Decision = Object.freeze({ ...ANONYMOUS, leftAlone: true })
@@ -47,7 +38,7 @@ export function* decide(
   recordGrant?: RecordGrant
 ): Steps<Decision> {
   if (isLeftAlone(engine, request)) return LEFT_ALONE
-  const { directory, impersonation } = engine
+  const { impersonation } = engine
   const { grants, policies } = impersonation
   const { route } = request
   const now = engine.context.now()
@@ -60,107 +51,76 @@ export function* decide(
     if (!isSwitchAsked && isPublic(route)) return ANONYMOUS
     throw login ?? credentialNeeded()
   }
-  const { credential, subject, actor } = login
-  const caller = actor ?? subject
-  if (!subject.enabled || !caller.enabled) throw callerDisabled()
+  const { credential, subject, actors } = login
+  const { delegation } = credential
+  const caller = actors[0] ?? subject
+  if (!subject.enabled || actors.some(isDisabled)) throw callerDisabled()
 
   // 2. With no switch, in the request or in its token, the caller is the effective user.
-  if (!isSwitchAsked && actor === undefined) {
-    return authorize(createIdentity(caller), route)
-  }
+  if (!isSwitchAsked && delegation === undefined) return authorize(createIdentity(caller), route)
 
-  // 3. Read the switch that the header or the cookie asks for.
+  // 3. Read the switch that the header or the cookie asks for, or else the token's `act`.
   const asked = isSwitchAsked ? readSwitch(impersonation, request, caller.username, now) : undefined
+  const isTrusted = delegation?.mode === 'trust'
   auditFields.target = asked?.target ?? subject.username
   auditFields.reason = asked?.reason
+  if (asked === undefined && !isTrusted) auditFields.reason = readReason(request)
 
   // 4. May this caller switch at all, and on this route?
-  if (asked !== undefined) {
-    if (actor !== undefined) throw secondSwitch()
-    if (!caller.roles.includes(impersonation.role)) throw notPermitted('role')
-  }
+  if (asked !== undefined && delegation !== undefined) throw secondSwitch()
+  if (!isTrusted && !caller.roles.includes(impersonation.role)) throw notPermitted('role')
   if (route.some((access) => !access.impersonation)) throw routeForbids()
 
   // 5. May the caller become this target?
-  let target: User
-  if (asked === undefined) {
-    // The token's issuer made this switch with `act`, so no grant or policy is consulted.
-    target = subject
+  let target = subject
+  let permit: Permit | undefined
+  if (isTrusted) {
+    // The token's issuer made this switch, so no grant or policy is consulted.
     if (grants.isProtected(target)) throw notPermitted('protectedRoles')
   } else {
     // Find the target, but only for a caller who holds some grant.
     if (!grants.anyFor(caller, now)) throw notPermitted('callers')
-    const found = yield* wait(directory.lookUp(asked.target))
-    if (found === undefined) throw grants.refuseUnknown(caller, asked.target, now)
-    target = found
+    for (const policy of policies) policy.checkPath?.(request.path)
+    if (asked !== undefined) target = yield* findTarget(engine, caller, asked.target, now)
     auditFields.target = target.username
 
     // One grant must cover the target and the request, and have its conditions met.
-    let covering = grants.forTarget(caller, target, now)
-    if (!request.exempt) covering = forRequest(covering, request.methods, request.path)
-    auditFields.grant = firstMet(covering, credential, asked.reason, now).name
+    const question = { caller, target, login: credential, request, reason: auditFields.reason }
+    const answer = permitFor(grants, question, now)
+    if (answer instanceof SwitchOnceError) throw yield* refusalToShow(policies, question, answer)
+    permit = answer
+    auditFields.grant = permit.grant
 
     // Then `canImpersonate` and the policy service must agree.
-    for (const policy of policies) {
-      yield* askPolicy(policy, login, target, request, auditFields)
-    }
+    if (policies.length > 0) auditFields.attributes = yield* askPolicies(policies, question)
   }
+  auditFields.limitRoles = narrowerLimit(permit?.limitRoles, delegation?.limitRoles)
 
   // 6. Write the audit record before the switch takes effect.
   if (recordGrant !== undefined) yield recordGrant(auditFields)
 
-  // 7. The target is the effective user, and the route's rules apply to them.
-  const identity = createSwitchedIdentity(target, caller, auditFields)
-  return authorize(identity, route)
+  // 7. The target is the effective user, within `limitRoles`, and the route's rules apply to them.
+  return authorize(createSwitchedIdentity(target, caller, auditFields), route)
 }
 
-/** A bad credential is returned, not thrown, since a public route can do without one. */
-function* logIn(
-  { authentication, directory }: Engine,
-  request: RequestFacts,
-  auditFields: AuditFields,
+/** Only a caller who could have become a user of that name learns that there is no such user. */
+function* findTarget(
+  { directory, impersonation: { grants, policies } }: Engine,
+  caller: User,
+  name: string,
   now: number
-): Steps<Login | SwitchOnceError | undefined> {
-  try {
-    const credential = yield* wait(authentication.authenticate(request, now))
-    if (credential === undefined) return undefined
-    auditFields.authMethod = credential.method
-    auditFields.caller = credential.actor ?? credential.username
-    if (credential.actor !== undefined) auditFields.target ??= credential.username
-
-    const subjectEntry = yield* wait(directory.lookUp(credential.username))
-    const subject = principalOf(credential, subjectEntry)
-    let actor: User | undefined
-    if (credential.actor !== undefined) {
-      const actorEntry = yield* wait(directory.lookUp(credential.actor))
-      actor = actorOf(credential, credential.actor, actorEntry)
-    }
-    auditFields.caller = (actor ?? subject).username
-    return { credential, subject, actor }
-  } catch (error) {
-    if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED') {
-      return error
-    }
-    throw error
-  }
+): Steps<User> {
+  const found = yield* wait(directory.lookUpTarget(name))
+  if (found !== undefined && found !== 'shared') return found
+  // A policy cannot be asked about nobody, so under one no name is known to be within reach.
+  const isWithinReach = grants.reachesName(caller, name, now)
+  const isTold = isWithinReach && policies.length === 0
+  if (found === 'shared') throw isTold ? aliasShared() : notPermitted('aliases')
+  throw isTold ? targetUnknown() : notPermitted(isWithinReach ? 'directory' : 'targets')
 }
 
-/** Asks once for each method. Of two attributes with one name, the first to be returned is kept. */
-function* askPolicy(
-  policy: Policy,
-  { subject: caller, credential }: Login,
-  target: User,
-  { methods, path, url, ip, headers }: RequestFacts,
-  auditFields: AuditFields
-): Steps<void> {
-  const login = { acr: credential.acr, authTime: credential.authTime }
-  for (const method of methods) {
-    const request = { method, path, url, ip, headers, reason: auditFields.reason }
-    const attributes = yield* wait(policy.ask({ caller, target, login, request }))
-    if (attributes !== undefined) {
-      auditFields.attributes = frozenCopy({ ...attributes, ...auditFields.attributes })
-    }
-  }
+function isDisabled(user: User): boolean {
+  return !user.enabled
 }
 
 function isPublic(route: readonly Access[]): boolean {
@@ -190,6 +150,22 @@ function callerDisabled(): SwitchOnceError {
   return new SwitchOnceError(
     'CALLER_DISABLED',
     'Sorry, your account is disabled. Ask an administrator to enable it.'
+  )
+}
+
+function targetUnknown(): SwitchOnceError {
+  return new SwitchOnceError(
+    'TARGET_UNKNOWN',
+    'There is no user of that name. Check X-Switch-User-Once.',
+    { check: 'directory' }
+  )
+}
+
+function aliasShared(): SwitchOnceError {
+  return new SwitchOnceError(
+    'TARGET_UNKNOWN',
+    'More than one user has that alias. Send the username in X-Switch-User-Once.',
+    { check: 'aliases' }
   )
 }
 

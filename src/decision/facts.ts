@@ -68,15 +68,14 @@ export function readSwitch(
 ): AskedSwitch {
   const { headers } = request
   const targetHeader = headerValue(headers, TARGET_HEADER)
-  const reasonHeader = headerValue(headers, REASON_HEADER)
   const cookie = applicableCookie(impersonation, request)
   if (cookie === undefined) {
     // A header that the host's code removed during authentication is refused as an empty one.
-    return { target: parseTarget(targetHeader ?? ''), reason: parseReason(reasonHeader) }
+    return { target: parseTarget(targetHeader ?? ''), reason: readReason(request) }
   }
 
   const target = targetHeader === undefined ? undefined : parseTarget(targetHeader)
-  const reason = parseReason(reasonHeader)
+  const reason = readReason(request)
   const fromCookie = cookie.read(headers, caller, now)
   if (target !== undefined && foldName(target) !== foldName(fromCookie.target)) {
     throw new SwitchOnceError(
@@ -86,6 +85,11 @@ export function readSwitch(
     )
   }
   return { target: fromCookie.target, reason: reason ?? fromCookie.reason }
+}
+
+/** The text of `X-Switch-User-Reason`. Throws BAD_HEADER. */
+export function readReason({ headers }: RequestFacts): string | undefined {
+  return parseReason(headerValue(headers, REASON_HEADER))
 }
 
 /** Browser mode's cookie, if the request carries it and it applies there. */

@@ -31,7 +31,7 @@ export async function listUsers(
   layers: Layers,
   query: Query,
   context: Context,
-  isVisible?: (user: User) => boolean
+  isVisible?: (user: User) => Promise<boolean>
 ): Promise<UserPage> {
   const { stores } = layers
   if (!stores.every(canList)) {
@@ -54,7 +54,7 @@ export async function listUsers(
       // that `next` reveals nothing about a search with few hits.
       const isOutOfTime = examined > BATCH && context.now() > deadline
       if (examined > MAX_EXAMINED || isOutOfTime) return { users, next: writeCursor(position) }
-      if (user === undefined || isVisible?.(user) === false) {
+      if (user === undefined || (await isVisible?.(user)) === false) {
         position = { ...position, skip: position.skip + 1 }
       } else if (users.length === query.limit) {
         return { users, next: writeCursor(afterLastListed) }

@@ -2,13 +2,13 @@ import type { Engine } from '../decision/engine.js'
 import { refuseCrossSite } from '../browser/same-origin.js'
 import type { AuditFields } from '../audit/record.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { headerValue, parseReason, REASON_HEADER } from '../identity/headers.js'
+import { headerValue } from '../identity/headers.js'
 import type { Identity } from '../identity/identity.js'
 import { foldName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import { jsonBodyText, parseObject } from '../support/json.js'
-import { mayBecome } from '../policy/impersonation.js'
-import type { RequestFacts } from '../decision/facts.js'
+import { readReason, type RequestFacts } from '../decision/facts.js'
+import { reachOf, targetsAmong } from './reach.js'
 import { setEnabled } from './changes.js'
 import { listUsers } from '../directory/listing.js'
 import { badCursor, badRequest, readQuery } from '../directory/query.js'
@@ -27,7 +27,8 @@ interface Listing {
 export async function listFor(
   engine: Engine,
   identity: Identity,
-  parameters: Record<string, unknown>
+  parameters: Record<string, unknown>,
+  facts: RequestFacts
 ): Promise<Listing> {
   const { directory, impersonation, context } = engine
   const isAdmin = identity.hasRole(directory.adminRole)
@@ -38,25 +39,23 @@ export async function listFor(
     )
   }
   const query = readQuery(parameters)
-  const now = context.now()
-  const mayImpersonate = (user: User): boolean => mayBecome(impersonation, identity.user, user, now)
+  const mayBecome = await reachOf(engine, identity, facts)
   if (!isAdmin && query.from.after !== undefined) {
     // A caller who could make up a cursor for any name could learn which users exist.
     const last = await directory.lookUp(query.from.after)
-    if (last === undefined || !mayImpersonate({ ...last, enabled: true })) throw badCursor()
+    if (last === undefined || !(await mayBecome({ ...last, enabled: true }))) throw badCursor()
   }
-  const { users, next } = await listUsers(
-    directory.layers,
-    query,
-    context,
-    isAdmin ? undefined : mayImpersonate
-  )
+  const isVisible = isAdmin ? undefined : mayBecome
+  const { users, next } = await listUsers(directory.layers, query, context, isVisible)
+  let targets = new Set<User>()
+  if (!identity.switched)
+    targets = isAdmin ? await targetsAmong(users, mayBecome, context) : new Set(users)
   return {
     // An impersonator reads a user's attributes by switching, which is audited.
     users: users.map((user) => ({
       ...user,
       attributes: isAdmin ? user.attributes : undefined,
-      canImpersonate: !identity.switched && mayImpersonate(user)
+      canImpersonate: targets.has(user)
     })),
     next,
     canManage: isAdmin && !identity.switched && directory.layers.writable.length > 0
@@ -92,7 +91,7 @@ export async function changeFor(
   }
   return setEnabled(engine, username, enabled, {
     ...auditFields,
-    reason: parseReason(headerValue(facts.headers, REASON_HEADER))
+    reason: readReason(facts)
   })
 }
 

@@ -2,9 +2,9 @@ import type { RequestHeaders } from '../identity/headers.js'
 import type { User } from '../identity/user.js'
 import type { MaybePromise } from '../support/steps.js'
 
-/** What `canImpersonate` is asked: a switch that has passed the role and the grants. */
+/** What `canImpersonate` is asked: a switch to a target whom the role and a grant put in reach. */
 export interface SwitchQuestion {
-  /** The user who authenticated. */
+  /** The user who authenticated, or the actor of a token under `act: 'check'`. */
   readonly caller: User
   /** The user whom the caller asks to act as. */
   readonly target: User
@@ -46,5 +46,10 @@ export type Attributes = Readonly<Record<string, unknown>>
 
 /** A check after the grants. It permits by returning, with any attributes, or throws a refusal. */
 export interface Policy {
+  /**
+   * Throws BAD_PATH for a path that `ask` would refuse so. It is called before the target is looked
+   * up, so that this refusal cannot show who exists.
+   */
+  checkPath?(path: string): void
   ask(question: SwitchQuestion): MaybePromise<Attributes | undefined>
 }

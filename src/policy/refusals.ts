@@ -11,7 +11,7 @@ export const Acr = Type.String({
  * One message for every target that is out of the caller's reach, so that it tells them nothing
  * about who exists or why. `check` goes to the audit record alone.
  */
-export function notPermitted(check: string): SwitchOnceError {
+export function notPermitted(check: string | undefined): SwitchOnceError {
   return new SwitchOnceError(
     'NOT_PERMITTED',
     'You may not act as this user here. ' +

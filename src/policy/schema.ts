@@ -21,6 +21,17 @@ const SelectorSchema = Section({
   groups: Type.Optional(Names)
 })
 
+// An empty list would let every tenant through, and a JSON Pointer would match nobody in silence.
+const AttributeNames = Type.Unsafe<readonly string[]>(
+  Type.Array(
+    Type.String({
+      pattern: '^[^/]',
+      expected: "an attribute's name, such as tenant, not a pointer"
+    }),
+    { minItems: 1, expected: 'a list of one or more attribute names, such as [tenant]' }
+  )
+)
+
 const GrantSchema = Section({
   /** A unique name, which goes in the audit record. */
   name: Text,
@@ -28,8 +39,20 @@ const GrantSchema = Section({
   callers: Type.Optional(SelectorSchema),
   /** Whom they may become: a user who matches any entry. Default: anyone. */
   targets: Type.Optional(SelectorSchema),
+  /**
+   * Caller and target must both have each of these attributes, with equal values, as with
+   * `[tenant]`.
+   */
+  sameAttributes: Type.Optional(AttributeNames),
+  /** The switched user has only those of the target's roles that are listed. Default: all. */
+  limitRoles: Type.Optional(Names),
   /** `GET` covers `HEAD`. A method override must be covered too. Default: every method. */
   methods: Type.Optional(Methods),
+  /**
+   * Whether a WebSocket may be opened, whose messages `methods` cannot limit. Default: false with
+   * `methods`, and true without.
+   */
+  websockets: Type.Optional(Flag),
   /** Patterns, such as `/orders/:id` or `/orders/*`. Default: every path. */
   paths: Type.Optional(Type.Array(Text, { minItems: 1, expected: 'a list of one or more paths' })),
   /** When the grant starts: a time with a zone, such as `2027-01-01T00:00:00Z`. */
@@ -45,7 +68,7 @@ const GrantSchema = Section({
   /** Asks for a strong or recent login. A client certificate meets neither condition. */
   stepUp: Type.Optional(
     Section({
-      /** The caller's `acr` claim must be one of these. */
+      /** The caller's `acr` claim, or one of their `acrs`, must be one of these. */
       acr: Type.Optional(
         Type.Array(Acr, { minItems: 1, expected: 'a list of one or more acr values' })
       ),
@@ -92,10 +115,10 @@ export const ImpersonationSchema: TObject<{
   passCookies: TOptional<typeof CookieNames>
   /**
    * Who may become whom, where and when. One grant must cover the whole request, and `[]` grants
-   * nothing. Default: any target.
+   * nothing. A token with `act` is held to them only under `act: 'check'`. Default: any target.
    */
   grants: TOptional<TArray<typeof GrantSchema>>
-  /** A rule in code, asked after the role and the grants have passed. Only `true` permits. */
+  /** A rule in code, asked about targets whom the role and a grant put in reach. Only `true` permits. */
   canImpersonate: TOptional<TUnsafe<CanImpersonate>>
   /** An AuthZEN or OpenAM service that must also permit each switch. It is asked last. */
   policyService: TOptional<typeof PolicyServiceSchema>

@@ -29,7 +29,7 @@ export type ErrorCode = `SWITCH_ONCE_${ErrorName}`
 
 interface ErrorDetails {
   /** The check that failed, for the audit record. */
-  readonly check?: string
+  readonly check?: string | undefined
   /** The value of `WWW-Authenticate`. */
   readonly challenge?: string
   /** For the service's log. It may name hosts, so it never reaches the client. */

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
 import { buildService, startGateway } from '../helpers/apps.js'
@@ -10,10 +11,15 @@ import { compileAccess } from '../../dist/src/routes/access.js'
 
 const NOW = Date.parse('2026-06-01T00:00:00Z')
 const users = [
-  { username: 'ann', roles: ['ESAPIS_IMPERSONATE', 'A'], groups: ['g'] },
+  {
+    username: 'ann',
+    roles: ['ESAPIS_IMPERSONATE', 'A'],
+    groups: ['g'],
+    attributes: { t: 1, s: 1 }
+  },
   { username: 'abe', roles: ['ESAPIS_IMPERSONATE'], groups: ['h'] },
-  { username: 'ben', roles: ['A', 'B'], groups: ['g', 'h'] },
-  { username: 'bea', roles: ['A'] },
+  { username: 'ben', roles: ['A', 'B'], groups: ['g', 'h'], attributes: { t: 1, s: 2 } },
+  { username: 'bea', roles: ['A'], attributes: { t: 2 } },
   { username: 'off', groups: ['g'], enabled: false }
 ]
 const some = (...values) => fc.subarray(values, { minLength: 1 })
@@ -28,6 +34,9 @@ const conditions = {
   paths: some('/a/*', '/a/:id', '/b', '/*'),
   from: fc.constantFrom('2020-01-01T00:00:00Z', '2020-01-01T00:00:00Z', '2900-01-01T00:00:00Z'),
   until: fc.constantFrom('2901-01-01T00:00:00Z'),
+  sameAttributes: some('t', 's'),
+  limitRoles: fc.subarray(['A', 'B']),
+  websockets: fc.constant(false),
   requireReason: fc.constant(true),
   noEscalation: fc.constant(true),
   allowDisabledTargets: fc.constant(false),
@@ -45,12 +54,19 @@ const request = fc.record({
   method: fc.constantFrom('GET', 'POST'),
   path: fc.constantFrom('/a', '/a/1', '/a/1/2', '/b', '/b/', '/A/1', '/c', '/a/%2e%2e/b'),
   reason: fc.boolean(),
+  isWebSocket: fc.boolean(),
+  isDelegated: fc.boolean(),
   acr: fc.constantFrom('mfa', 'none'),
   age: fc.constantFrom(1, 3600)
 })
 const requests = fc.array(request, { minLength: 20, maxLength: 20 })
 
-/** The decision function itself, with a fixed clock and a ready credential. */
+const lookUp = (name) => users.map(createUser).find((user) => user.username === name.toLowerCase())
+
+/**
+ * The decision function itself, with a fixed clock and a ready credential. It answers with all that
+ * the request may do: 'switch' and the effective user's roles, or nothing.
+ */
 function deciderFor(grants) {
   const context = { now: () => NOW }
   const engine = {
@@ -58,59 +74,88 @@ function deciderFor(grants) {
     impersonation: compileImpersonation({ grants, allowDisabledTargets: true }, context),
     authentication: { authenticate: ({ native }) => native },
     directory: {
-      lookUp: (name) => users.map(createUser).find((user) => user.username === name.toLowerCase())
+      lookUp,
+      lookUpTarget: lookUp
     }
   }
-  return ({ caller, target, method, path, reason, acr, age }) =>
-    !(
-      preview(engine, {
-        native: { username: caller, acr, authTime: NOW / 1000 - age },
-        headers: { 'x-switch-user-once': target, ...(reason && { 'x-switch-user-reason': 'why' }) },
-        methods: [method],
-        path,
-        route: [compileAccess({}, 'any', [])]
-      }) instanceof Error
-    )
+  return ({ caller, target, method, path, reason, acr, age, isWebSocket, isDelegated }) => {
+    const login = { acr, authTime: NOW / 1000 - age }
+    const actors = [{ id: caller, name: caller, username: caller }]
+    const answer = preview(engine, {
+      native: isDelegated
+        ? { ...login, username: target.toLowerCase(), delegation: { mode: 'check', actors } }
+        : { ...login, username: caller },
+      headers: {
+        'x-switch-user-once': isDelegated ? undefined : target,
+        'x-switch-user-reason': reason ? 'why' : undefined,
+        upgrade: isWebSocket ? 'websocket' : undefined
+      },
+      methods: [method],
+      path,
+      route: [compileAccess({}, 'any', [])]
+    })
+    return answer instanceof Error ? [] : ['switch', ...answer.identity.user.roles].sort()
+  }
 }
 
-t.test('adding a condition to a grant never permits more', async (t) => {
+function compare(wide, narrow) {
+  if (narrow.some((power) => !wide.includes(power))) return 'more'
+  if (narrow.length === wide.length) return wide.length === 0 ? 'both refused' : 'the same'
+  return narrow.length === 0 ? 'refused' : 'fewer roles'
+}
+
+t.test('adding a condition to a grant never permits more, nor leaves more roles', async (t) => {
   const seen = new Set()
-  await fc.assert(
-    fc.asyncProperty(grants, fc.nat(), grant, requests, async (all, pick, extra, asked) => {
+  fc.assert(
+    fc.property(grants, fc.nat(), grant, requests, (all, pick, extra, asked) => {
       const wide = deciderFor(all)
       const narrow = deciderFor(
         all.map((one, index) => (index === pick % all.length ? { ...extra, ...one } : one))
       )
-      for (const one of asked) seen.add(`${wide(one)} ${narrow(one)}`)
-      return !seen.has('false true')
+      for (const one of asked) seen.add(compare(wide(one), narrow(one)))
+      return !seen.has('more')
     }),
-    { seed: 5, numRuns: 400 }
+    { seed: 5, numRuns: 600 }
   )
-  t.strictSame([...seen].sort(), ['false false', 'true false', 'true true'])
+  t.strictSame([...seen].sort(), ['both refused', 'fewer roles', 'refused', 'the same'])
 })
 
-t.test(
-  'a switch is permitted when some grant permits it alone, whatever their order',
-  async (t) => {
-    const seen = new Set()
-    const shuffled = grants.chain((all) =>
-      fc.tuple(fc.constant(all), fc.shuffledSubarray(all, { minLength: all.length }))
-    )
-    await fc.assert(
-      fc.asyncProperty(shuffled, requests, async ([all, reordered], asked) => {
-        const [first, second, ...alone] = [all, reordered, ...all.map((one) => [one])].map(
-          deciderFor
+t.test('grants permit what each permits alone, and no more, whatever their order', async (t) => {
+  const seen = new Set()
+  const shuffled = grants.chain((all) =>
+    fc.tuple(fc.constant(all), fc.shuffledSubarray(all, { minLength: all.length }))
+  )
+  fc.assert(
+    fc.property(shuffled, requests, ([all, reordered], asked) => {
+      const [first, second, ...alone] = [all, reordered, ...all.map((one) => [one])].map(deciderFor)
+      for (const one of asked) {
+        const expected = [...new Set(alone.flatMap((decider) => decider(one)))].sort()
+        assert.deepEqual([first(one), second(one)], [expected, expected])
+        seen.add(expected.join())
+      }
+    }),
+    { seed: 6, numRuns: 400 }
+  )
+  for (const powers of ['', 'switch', 'B,switch', 'A,B,switch']) t.ok(seen.has(powers), powers)
+})
+
+t.test('under act: check, an actor may do what their header would let them', async (t) => {
+  const seen = new Set()
+  fc.assert(
+    fc.property(grants, requests, (all, asked) => {
+      const decider = deciderFor(all)
+      // A token of a disabled user is refused, even where a grant makes them a target.
+      for (const one of asked.filter(({ target }) => target !== 'off')) {
+        const [byHeader, byToken] = [false, true].map((isDelegated) =>
+          decider({ ...one, isDelegated })
         )
-        for (const one of asked) {
-          seen.add(`${first(one)} ${second(one)} ${alone.some((permits) => permits(one))}`)
-        }
-        return seen.size <= 2
-      }),
-      { seed: 6, numRuns: 400 }
-    )
-    t.strictSame([...seen].sort(), ['false false false', 'true true true'])
-  }
-)
+        seen.add(compare(byHeader, byToken))
+      }
+    }),
+    { seed: 8, numRuns: 200 }
+  )
+  t.strictSame([...seen].sort(), ['both refused', 'the same'])
+})
 
 const access = fc.constantFrom(
   {},

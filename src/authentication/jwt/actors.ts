@@ -20,7 +20,21 @@ export function readDelegation(
     party = partyIn(party)
     actors.push(readActor(party, issuer, usernames))
   }
-  return Object.freeze({ mode, actors: Object.freeze(actors), mayName: usernames.mayName })
+  return Object.freeze({
+    mode,
+    actors: Object.freeze(actors),
+    limitRoles: readLimitRoles(claims),
+    mayName: usernames.mayName
+  })
+}
+
+/** A limit that cannot be read must not count as no limit. */
+function readLimitRoles({ limitRoles }: JsonObject): readonly string[] | undefined {
+  if (limitRoles === undefined) return undefined
+  if (Array.isArray(limitRoles) && limitRoles.every((role) => typeof role === 'string')) {
+    return limitRoles
+  }
+  throw badToken('has a limitRoles claim that is not a list of roles')
 }
 
 function partyIn({ act }: JsonObject): JsonObject {
@@ -32,8 +46,14 @@ function readActor(party: JsonObject, ownIssuer: string, usernames: Usernames): 
   const { iss = ownIssuer } = party
   if (typeof iss !== 'string' || iss === '') throw badToken('has an actor whose iss is not text')
   // A `sub` that cannot be read must not leave the client to be judged in the person's place.
-  const id = nameIn(party.sub === undefined ? party.client_id : party.sub)
+  const isClient = party.sub === undefined
+  const id = nameIn(isClient ? party.client_id : party.sub)
   if (id === undefined) throw badToken('has no username at /act/sub or /act/client_id')
   if (iss !== ownIssuer) return Object.freeze({ id, name: id, issuer: iss })
-  return Object.freeze({ id, name: usernames.withPrefix(id), username: usernames.find(party) })
+  return Object.freeze({
+    id,
+    isClient,
+    name: usernames.withPrefix(id),
+    username: usernames.find(party)
+  })
 }

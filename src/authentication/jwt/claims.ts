@@ -31,7 +31,6 @@ export function claimsReader(
       // An issuer may sign for the whole world, so a stranger needs one of the allowed roles.
       needsEntry: allowedRoles !== undefined && roles?.length === 0 && !allowUnknownUsers,
       delegation,
-      actor: delegation?.actors[0].name,
       acr: typeof claims.acr === 'string' ? claims.acr : undefined,
       acrs: claims.acrs === undefined ? undefined : textsIn([claims.acrs].flat()),
       authTime: typeof claims.auth_time === 'number' ? claims.auth_time : undefined

@@ -16,6 +16,7 @@ export interface Grant {
   readonly targets: Selector
   /** Undefined stands for every method. */
   readonly methods: ReadonlySet<string> | undefined
+  readonly websockets: boolean
   /** Undefined stands for every path. */
   readonly paths: PathTable<true> | undefined
   /**
@@ -23,6 +24,9 @@ export interface Grant {
    */
   readonly from: number
   readonly until: number
+  readonly sameAttributes: readonly string[]
+  /** Undefined stands for every role. */
+  readonly limitRoles: readonly string[] | undefined
   readonly requireReason: boolean
   readonly noEscalation: boolean
   readonly allowDisabledTargets: boolean
@@ -58,15 +62,23 @@ export function compileGrants(
       callers: compileSelector(options.callers),
       targets: compileSelector(options.targets),
       methods: compileMethods(options.methods, [...at, 'methods']),
+      websockets: allowsWebSockets(options),
       paths: compilePaths(options.paths, [...at, 'paths']),
       from,
       until,
+      sameAttributes: [...(options.sameAttributes ?? [])],
+      limitRoles: options.limitRoles && [...options.limitRoles],
       requireReason: options.requireReason ?? false,
       noEscalation: options.noEscalation ?? false,
       allowDisabledTargets: options.allowDisabledTargets ?? allowDisabledTargets,
       stepUp: structuredClone(stepUp)
     }
   })
+}
+
+/** A WebSocket begins as a GET and can then carry anything, so `methods` alone rules it out. */
+export function allowsWebSockets({ websockets, methods }: Partial<GrantOptions>): boolean {
+  return websockets ?? methods === undefined
 }
 
 function compilePaths(paths: readonly string[] | undefined, at: KeyPath): Grant['paths'] {

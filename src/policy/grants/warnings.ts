@@ -2,6 +2,7 @@ import type { AuthenticateOptions } from '../../authentication/schema.js'
 import type { OptionWarning } from '../../config/input-error.js'
 import { compileMethods } from '../../routes/methods.js'
 import { parsePattern, patternCovers } from '../../routes/pattern.js'
+import { allowsWebSockets } from './compile.js'
 import type { GrantOptions, ImpersonationOptions, SelectorOptions } from '../schema.js'
 
 /** What is legal in options that have compiled, but probably not meant. */
@@ -10,14 +11,27 @@ export function impersonationWarnings(
   authenticate: AuthenticateOptions,
   now: number
 ): OptionWarning[] {
-  return [...grantWarnings(options, now), ...rolesClaimWarnings(options, authenticate)]
+  return [
+    ...grantWarnings(options, authenticate, now),
+    ...rolesClaimWarnings(options, authenticate),
+    ...allowedRolesWarnings(authenticate),
+    ...actWarnings(options, authenticate)
+  ]
 }
 
-function grantWarnings(options: ImpersonationOptions, now: number): OptionWarning[] {
+function grantWarnings(
+  options: ImpersonationOptions,
+  { jwt = [] }: AuthenticateOptions,
+  now: number
+): OptionWarning[] {
   const { grants } = options
   const at = ['impersonation', 'grants']
   if (grants === undefined) return []
-  if (grants.length === 0) return [{ path: at, problem: 'is empty, so nobody may switch' }]
+  if (grants.length === 0) {
+    const isActTrusted = jwt.some(({ act = 'trust' }) => act === 'trust')
+    const exception = isActTrusted ? ', except by a token with an act claim' : ''
+    return [{ path: at, problem: `is empty, so nobody may switch${exception}` }]
+  }
   const warnings: OptionWarning[] = []
   for (const [index, grant] of grants.entries()) {
     const problem = problemWith(grant, grants.slice(0, index), options, now)
@@ -43,6 +57,39 @@ function rolesClaimWarnings(
       problem:
         'a target has directory roles only, so protectedRoles and noEscalation do not see ' +
         "roles that the target's tokens confer"
+    })
+  }
+  return warnings
+}
+
+function allowedRolesWarnings({ jwt = [] }: AuthenticateOptions): OptionWarning[] {
+  const warnings: OptionWarning[] = []
+  for (const [index, { rolesClaim, allowedRoles }] of jwt.entries()) {
+    if (rolesClaim === undefined || allowedRoles !== undefined) continue
+    warnings.push({
+      path: ['authenticate', 'jwt', index, 'rolesClaim'],
+      problem:
+        'has no allowedRoles, so anyone with a token of this issuer is let in, known here or ' +
+        'not, with any role that it names'
+    })
+  }
+  return warnings
+}
+
+/** An issuer that states `act: trust` has chosen this, and is not warned of. */
+function actWarnings(
+  { grants, canImpersonate, policyService }: ImpersonationOptions,
+  { jwt = [] }: AuthenticateOptions
+): OptionWarning[] {
+  if ((grants ?? canImpersonate ?? policyService) === undefined) return []
+  const warnings: OptionWarning[] = []
+  for (const [index, { act }] of jwt.entries()) {
+    if (act !== undefined) continue
+    warnings.push({
+      path: ['authenticate', 'jwt', index],
+      problem:
+        'a token with an act claim is switched whatever the grants and policies say. ' +
+        'Set act: check to hold it to them, or act: trust to accept that'
     })
   }
   return warnings
@@ -85,6 +132,9 @@ function permitsAllOf(wide: GrantOptions, narrow: GrantOptions, allowDisabled: b
     selectorCovers(wide.callers, narrow.callers) &&
     selectorCovers(wide.targets, narrow.targets) &&
     listCovers(methodList(wide), methodList(narrow)) &&
+    (allowsWebSockets(wide) || !allowsWebSockets(narrow)) &&
+    listCovers(wide.limitRoles, narrow.limitRoles) &&
+    listCovers(narrow.sameAttributes ?? [], wide.sameAttributes ?? []) &&
     listCovers(wide.paths, narrow.paths, pathCovers) &&
     startOf(wide) <= startOf(narrow) &&
     endOf(wide) >= endOf(narrow) &&

@@ -49,10 +49,37 @@ t.test('so does one that an earlier grant covers, and no other', async (t) => {
     [{}, { requireReason: true }],
     [{}, { noEscalation: true }],
     [{ allowDisabledTargets: true }, {}],
-    [{}, { stepUp: { maxAge: 5 } }]
+    [{}, { stepUp: { maxAge: 5 } }],
+    [{}, { websockets: false }],
+    [{ methods: ['GET'], websockets: true }, { methods: ['GET'] }],
+    [{}, { limitRoles: ['A'] }],
+    [{ limitRoles: ['A', 'B'] }, { limitRoles: ['A'] }],
+    [{}, { sameAttributes: ['tenant'] }],
+    [{ sameAttributes: ['tenant'] }, { sameAttributes: ['site', 'tenant'] }]
   ]) {
     t.match(afterWide(wide, narrow), '"narrow" is unreachable', JSON.stringify([wide, narrow]))
     t.match(afterWide(narrow, narrow), '"narrow" is unreachable')
     t.equal(afterWide(narrow, wide), '')
   }
+})
+
+t.test('an issuer that lets in more than the rest of the options suggest earns one', async (t) => {
+  const warned = (options, issuer) =>
+    impersonationWarnings(options, { jwt: [issuer] }, 0)
+      .map(({ path, problem }) => `${path.join('.')} ${problem}`)
+      .join('\n')
+  const grants = [{ name: 'read', methods: ['GET'] }]
+  t.match(
+    warned({}, { rolesClaim: '/roles' }),
+    /^authenticate.jwt.0.rolesClaim has no allowedRoles/
+  )
+  t.equal(warned({}, { rolesClaim: '/roles', allowedRoles: ['A'] }), '')
+
+  t.equal(warned({}, {}), '')
+  for (const options of [{ grants }, { grants: [] }, { canImpersonate: () => true }]) {
+    t.match(warned(options, {}), /authenticate.jwt.0 .*Set act: check/)
+  }
+  for (const act of ['trust', 'check', 'ignore']) t.equal(warned({ grants }, { act }), '', act)
+  t.match(warned({ grants: [] }, { act: 'trust' }), /except by a token with an act claim$/)
+  t.match(warned({ grants: [] }, { act: 'check' }), /nobody may switch$/)
 })

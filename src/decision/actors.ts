@@ -1,13 +1,8 @@
-import {
-  rejected,
-  type Actor,
-  type Credential,
-  type Delegation
-} from '../authentication/authenticator.js'
+import type { Actor, Credential, Delegation } from '../authentication/authenticator.js'
 import { actorOf } from '../authentication/principal.js'
 import type { Directory } from '../directory/directory.js'
 import type { User } from '../identity/user.js'
-import type { SwitchOnceError } from '../support/errors.js'
+import { SwitchOnceError } from '../support/errors.js'
 import { wait, type Steps } from '../support/steps.js'
 
 /** An actor of another issuer is named with that issuer, so that nobody takes them for our user. */
@@ -52,15 +47,19 @@ export function* findActor(
 }
 
 function ambiguousActor(): SwitchOnceError {
-  return rejected(
-    "The token's actor matches more than one user here. Ask an administrator to check their ids."
+  return new SwitchOnceError(
+    'UNAUTHENTICATED',
+    "The token's actor matches more than one user here. Ask an administrator to check their ids.",
+    { cause: 'an actor in act matches more than one user, by id or by name' }
   )
 }
 
 /** Such an actor could be a user who is disabled. */
 function uncheckedActor(): SwitchOnceError {
-  return rejected(
+  return new SwitchOnceError(
+    'UNAUTHENTICATED',
     "The token's actor has only an id, and this directory cannot find users by id. " +
-      'Ask your issuer to put the username claim in act.'
+      'Ask your issuer to put the username claim in act.',
+    { cause: 'an actor in act has only an id, which the directory cannot look up' }
   )
 }

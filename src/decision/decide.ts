@@ -1,6 +1,7 @@
 import type { AuditFields } from '../audit/record.js'
 import { rejected } from '../authentication/authenticator.js'
 import { createIdentity, createSwitchedIdentity, type Identity } from '../identity/identity.js'
+import { foldName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import { narrowerLimit, permitFor, type Permit } from '../policy/grants/permit.js'
 import { notPermitted } from '../policy/refusals.js'
@@ -8,7 +9,14 @@ import { allows, type Access } from '../routes/access.js'
 import { SwitchOnceError } from '../support/errors.js'
 import { wait, type Steps } from '../support/steps.js'
 import type { Engine } from './engine.js'
-import { asksToSwitch, isLeftAlone, readReason, readSwitch, type RequestFacts } from './facts.js'
+import {
+  asksToSwitch,
+  isLeftAlone,
+  readReason,
+  readSwitch,
+  type AskedSwitch,
+  type RequestFacts
+} from './facts.js'
 import { logIn } from './login.js'
 import { askPolicies, refusalToShow } from './policies.js'
 
@@ -17,6 +25,8 @@ export interface Decision {
   readonly identity: Identity | null
   /** Set where the effective user may not use the route. A switch that was granted still stands. */
   readonly denial: SwitchOnceError | undefined
+  /** The name that was asked for, where that is an alias of the target and not their username. */
+  readonly alias?: string | undefined
   /** Set where `unswitched: 'pass'` leaves the request to the service, with nothing checked. */
   readonly leftAlone?: true
 }
@@ -81,7 +91,7 @@ export function* decide(
     // Find the target, but only for a caller who holds some grant.
     if (!grants.anyFor(caller, now)) throw notPermitted('callers')
     for (const policy of policies) policy.checkPath?.(request.path)
-    if (asked !== undefined) target = yield* findTarget(engine, caller, asked.target, now)
+    if (asked !== undefined) target = yield* findTarget(engine, caller, asked, now)
     auditFields.target = target.username
 
     // One grant must cover the target and the request, and have its conditions met.
@@ -100,23 +110,32 @@ export function* decide(
   if (recordGrant !== undefined) yield recordGrant(auditFields)
 
   // 7. The target is the effective user, within `limitRoles`, and the route's rules apply to them.
-  return authorize(createSwitchedIdentity(target, caller, auditFields), route)
+  return authorize(
+    createSwitchedIdentity(target, caller, auditFields),
+    route,
+    aliasIn(asked, target)
+  )
 }
 
 /** Only a caller who could have become a user of that name learns that there is no such user. */
 function* findTarget(
   { directory, impersonation: { grants, policies } }: Engine,
   caller: User,
-  name: string,
+  { target: name, mayBeAlias }: AskedSwitch,
   now: number
 ): Steps<User> {
-  const found = yield* wait(directory.lookUpTarget(name))
+  const found = yield* wait(mayBeAlias ? directory.lookUpTarget(name) : directory.lookUp(name))
   if (found !== undefined && found !== 'shared') return found
   // A policy cannot be asked about nobody, so under one no name is known to be within reach.
   const isWithinReach = grants.reachesName(caller, name, now)
   const isTold = isWithinReach && policies.length === 0
   if (found === 'shared') throw isTold ? aliasShared() : notPermitted('aliases')
   throw isTold ? targetUnknown() : notPermitted(isWithinReach ? 'directory' : 'targets')
+}
+
+function aliasIn(asked: AskedSwitch | undefined, { username }: User): string | undefined {
+  if (asked === undefined || foldName(asked.target) === foldName(username)) return undefined
+  return asked.target
 }
 
 function isDisabled(user: User): boolean {
@@ -127,9 +146,9 @@ function isPublic(route: readonly Access[]): boolean {
   return route.every((access) => access.basis === 'public')
 }
 
-function authorize(identity: Identity, route: readonly Access[]): Decision {
+function authorize(identity: Identity, route: readonly Access[], alias?: string): Decision {
   const allowed = route.every((access) => allows(access, identity.user))
-  return Object.freeze({ identity, denial: allowed ? undefined : accessDenied() })
+  return Object.freeze({ identity, denial: allowed ? undefined : accessDenied(), alias })
 }
 
 function credentialNeeded(): SwitchOnceError {
@@ -139,7 +158,7 @@ function credentialNeeded(): SwitchOnceError {
 }
 
 /** The words are the same with or without a switch, so the caller sees what the target would. */
-function accessDenied(): SwitchOnceError {
+export function accessDenied(): SwitchOnceError {
   return new SwitchOnceError(
     'ACCESS_DENIED',
     'This user may not use this route. Ask an administrator for the role that it needs.'
@@ -177,7 +196,7 @@ function secondSwitch(): SwitchOnceError {
   )
 }
 
-function routeForbids(): SwitchOnceError {
+export function routeForbids(): SwitchOnceError {
   return new SwitchOnceError(
     'ROUTE_FORBIDS',
     'This route cannot be used as another user. Call it as yourself.',

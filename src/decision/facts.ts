@@ -35,16 +35,21 @@ export interface RequestFacts extends Presented {
   readonly host?: string | undefined
 }
 
-interface AskedSwitch {
+/** All that says whether a request asks for a switch. */
+type Asking = Pick<RequestFacts, 'headers' | 'ignoresCookie'>
+
+export interface AskedSwitch {
   readonly target: string
+  /** False for browser mode's cookie, whose username must never pass to the holder of an alias. */
+  readonly mayBeAlias: boolean
   readonly reason?: string | undefined
 }
 
-export function asksByCookie(impersonation: Impersonation, request: RequestFacts): boolean {
+export function asksByCookie(impersonation: Impersonation, request: Asking): boolean {
   return applicableCookie(impersonation, request) !== undefined
 }
 
-export function asksToSwitch(impersonation: Impersonation, request: RequestFacts): boolean {
+export function asksToSwitch(impersonation: Impersonation, request: Asking): boolean {
   return request.headers[TARGET_HEADER] !== undefined || asksByCookie(impersonation, request)
 }
 
@@ -52,7 +57,10 @@ export function asksToSwitch(impersonation: Impersonation, request: RequestFacts
  * Whether `unswitched: 'pass'` leaves the request to the service. A path that is refused, or that
  * has no rule, is never left alone.
  */
-export function isLeftAlone(engine: Engine, request: RequestFacts): boolean {
+export function isLeftAlone(
+  engine: Engine,
+  request: Asking & Pick<RequestFacts, 'route' | 'alwaysGuarded'>
+): boolean {
   if (engine.unswitched !== 'pass' || request.alwaysGuarded === true) return false
   const { route } = request
   if (route instanceof SwitchOnceError || route.some(needsRoles)) return false
@@ -71,7 +79,11 @@ export function readSwitch(
   const cookie = applicableCookie(impersonation, request)
   if (cookie === undefined) {
     // A header that the host's code removed during authentication is refused as an empty one.
-    return { target: parseTarget(targetHeader ?? ''), reason: readReason(request) }
+    return {
+      target: parseTarget(targetHeader ?? ''),
+      mayBeAlias: true,
+      reason: readReason(request)
+    }
   }
 
   const target = targetHeader === undefined ? undefined : parseTarget(targetHeader)
@@ -84,7 +96,7 @@ export function readSwitch(
         'Finish impersonating first.'
     )
   }
-  return { target: fromCookie.target, reason: reason ?? fromCookie.reason }
+  return { target: fromCookie.target, mayBeAlias: false, reason: reason ?? fromCookie.reason }
 }
 
 /** The text of `X-Switch-User-Reason`. Throws BAD_HEADER. */
@@ -93,10 +105,7 @@ export function readReason({ headers }: RequestFacts): string | undefined {
 }
 
 /** Browser mode's cookie, if the request carries it and it applies there. */
-function applicableCookie(
-  { browser }: Impersonation,
-  request: RequestFacts
-): BrowserCookie | undefined {
+function applicableCookie({ browser }: Impersonation, request: Asking): BrowserCookie | undefined {
   if (browser === undefined || request.ignoresCookie) return undefined
   return browser.isIn(request.headers) ? browser : undefined
 }

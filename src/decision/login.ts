@@ -26,8 +26,9 @@ export function* logIn(
   auditFields: AuditFields,
   now: number
 ): Steps<Login | SwitchOnceError | undefined> {
+  let credential: Credential | undefined
   try {
-    const credential = yield* wait(authentication.authenticate(request, now))
+    credential = yield* wait(authentication.authenticate(request, now))
     if (credential === undefined) return undefined
     const { username, delegation } = credential
     auditFields.authMethod = credential.method
@@ -53,9 +54,12 @@ export function* logIn(
     auditFields.actors = Object.freeze(actors.map((actor) => actor.username))
     return { credential, subject, actors }
   } catch (error) {
-    if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED') {
-      return error
+    if (!(error instanceof SwitchOnceError) || error.code !== 'SWITCH_ONCE_UNAUTHENTICATED') {
+      throw error
     }
-    throw error
+    if (credential !== undefined) {
+      authentication.logRefusal(credential, String(error.cause), request.requestId)
+    }
+    return error
   }
 }

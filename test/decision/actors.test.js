@@ -180,3 +180,17 @@ t.test('a stranger needs one of allowedRoles, unless allowUnknownUsers is on', a
     t.equal(await outcomeOf(username, undefined, { claims }), expected, row)
   }
 })
+
+t.test("the service's log says why a good token's user was refused", async (t) => {
+  const lines = []
+  const logger = { level: 'info', stream: { write: (line) => lines.push(line) } }
+  const jwt = [{ ...issuer.jwt, rolesClaim: '/roles', allowedRoles: ['CI'] }]
+  const { ask } = await serviceToAsk(t, { authenticate: { jwt }, directory: { users } }, { logger })
+  const answers = [await ask('stranger'), await ask('MARY')]
+  t.strictSame(answers[0].json, answers[1].json, 'the client is not told which')
+  t.match(
+    lines.join(''),
+    'a token was refused: its user is not in the directory, and it confers none'
+  )
+  t.match(lines.join(''), /a token was refused: .* letter case/)
+})

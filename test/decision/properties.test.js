@@ -72,7 +72,7 @@ function deciderFor(grants) {
   const engine = {
     context,
     impersonation: compileImpersonation({ grants, allowDisabledTargets: true }, context),
-    authentication: { authenticate: ({ native }) => native },
+    authentication: { authenticate: ({ native }) => native, logRefusal() {} },
     directory: {
       lookUp,
       lookUpTarget: lookUp

@@ -1,4 +1,5 @@
 import t from 'tap'
+import { BrowserCookie } from '../../dist/src/identity/browser-cookie.js'
 import { serviceToAsk } from '../helpers/decisions.js'
 import { as } from '../helpers/people.js'
 
@@ -47,5 +48,16 @@ t.test(
       t.equal((await audit(1))[0].check, 'aliases')
       t.strictSame(shared.json, (await ask('root', 'nobody@example.test')).json)
     }
+  }
+)
+
+t.test(
+  "a browser's cookie never passes to a user who has its target's name as an alias",
+  async (t) => {
+    const impersonation = { browser: { secret: 's'.repeat(32) } }
+    const content = { caller: 'root', target: 'u2', expiresAt: Date.now() + 600_000 }
+    const [cookie] = new BrowserCookie(impersonation.browser).set(content, false).split(';')
+    const { outcomeOf } = await serviceToAsk(t, { directory, impersonation })
+    t.equal(await outcomeOf('root', undefined, { headers: { cookie } }), 'TARGET_UNKNOWN')
   }
 )

@@ -5,8 +5,8 @@ import { as } from './people.js'
  * A service whose `ask` sends one request. `outcome` is the error's code without its prefix, or
  * else the status.
  */
-export async function serviceToAsk(t, options) {
-  const service = await buildService(t, options)
+export async function serviceToAsk(t, options, serverOptions) {
+  const service = await buildService(t, options, serverOptions)
   async function ask(caller, target, { url = '/me', method, claims, headers } = {}) {
     const response = await service.app.inject({
       method,

@@ -121,10 +121,11 @@ routes:
   - path: /admin
 audit: { file: missing/audit.log }`
   )
-  t.same([code, stdout], [0, 'gateway.yaml is valid, with 4 warnings\n'])
+  t.same([code, stdout], [0, 'gateway.yaml is valid, with 5 warnings\n'])
   t.match(stderr.trim().split('\n'), [
     /^warning: gateway.yaml:6: .*expired/,
     /:8: .*unreachable/,
+    /:1: authenticate.jwt\[0\]: .*act: check/,
     /:11: routes\[1\]: is unreachable/,
     /:12: audit.file/
   ])

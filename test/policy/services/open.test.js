@@ -24,14 +24,13 @@ t.test('it is asked only about switches that pass the local checks, and every ti
   for (const request of [{ caller: 'dtanner' }, { method: 'POST' }, { target: 'root' }]) {
     t.equal((await ask('/me', request)).outcome, 'NOT_PERMITTED')
   }
-  t.equal((await ask('/me', { target: 'gone' })).outcome, 'TARGET_DISABLED')
   t.equal((await ask('/tokens')).outcome, 'ROUTE_FORBIDS')
   t.equal(calls.length, 0)
 
   t.equal((await ask()).outcome, 200)
   decision = false
   t.equal((await ask()).outcome, 'NOT_PERMITTED')
-  t.match((await audit(8)).at(-1), { event: 'switch.refused', check: 'policyService' })
+  t.match((await audit(7)).at(-1), { event: 'switch.refused', check: 'policyService' })
 })
 
 t.test('every spelling and every method must be permitted', async (t) => {

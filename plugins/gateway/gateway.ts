@@ -17,6 +17,7 @@ import { createVerifier } from '../switch/jwt-verifier.js'
 import endpoints from '../endpoints/index.js'
 import { addSwitchHook } from '../switch/hook.js'
 import { authRoute } from './auth-route.js'
+import { addCors } from './cors.js'
 import { createGatewayScope, type GatewayScope } from './gateway-scope.js'
 import { trackInFlight } from './in-flight.js'
 import { createListener, reconfigureListener } from './listener.js'
@@ -87,8 +88,9 @@ export async function buildGateway(
     await Promise.all([generations.close(), audit.close()])
   })
 
-  // A request passes through these in order: the in-flight hook, the decision, and then one route.
+  // A request passes through these in order: the in-flight hook, CORS, the decision and a route.
   trackInFlight(app, connections, generations, metrics)
+  if (options.cors !== undefined) await addCors(app)
   addSwitchHook(app, scope, { hook: 'onRequest', decoratorName: undefined, toUser: (user) => user })
   setErrorHandler(app, scope)
   await app.register(probeRoutes, { scope, prefix: ENDPOINTS })

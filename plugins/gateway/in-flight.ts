@@ -4,6 +4,7 @@ import type { Connections } from '../../src/gateway/listener/connections.js'
 import type { Generations } from '../../src/gateway/generations.js'
 import type { Metrics } from '../../src/gateway/metrics.js'
 import type { GatewayState } from '../../src/gateway/state.js'
+import { logAccess } from './access-log.js'
 
 const IN_FLIGHT = Symbol('switch-once inFlight')
 
@@ -59,7 +60,8 @@ export function trackInFlight(
   metrics?: Metrics
 ): void {
   app.decorateRequest(IN_FLIGHT)
-  app.addHook('onRequest', (request, { raw: response }, done) => {
+  app.addHook('onRequest', (request, reply, done) => {
+    const response = reply.raw
     const { raw } = request
     // This undoes `routedUrl`, which was only for the router.
     raw.url = request.originalUrl
@@ -70,6 +72,7 @@ export function trackInFlight(
         inFlight.settle(response)
         limitUnreadBody(raw, inFlight.state.timeouts.headers)
       })
+      if (inFlight.state.options.accessLog === true) logAccess(request, reply, inFlight.state)
       done()
     })
   })

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { SwitchOnceError } from '../../src/support/errors.js'
+import { withCorsHeaders } from '../../src/gateway/cors.js'
 import { AUTH_PATH } from '../../src/gateway/forward-auth.js'
 import { identityHeaders, type IdentityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { Relay } from '../../src/gateway/proxy/relay.js'
@@ -61,6 +62,9 @@ export async function proxyRoute(
       identity
     )
     const relay = new Relay(request.raw, reply.raw, {
+      // The relay writes to the raw response, which does not have the reply's headers.
+      withOwnHeaders:
+        inFlight.state.options.cors && ((sent) => withCorsHeaders(sent, reply.getHeaders())),
       onResponse() {
         reply.hijack()
         inFlight.settle(reply.raw)
@@ -70,7 +74,7 @@ export async function proxyRoute(
         else void reply.send(error)
       }
     })
-    relay.send(upstream, { method: request.method, path: request.url, headers })
+    relay.send(upstream, { method: request.method, path: request.url, headers }, facts.methods)
   }
 
   // As the route's last `onRequest` hook, it runs after the decision, and before Fastify looks at

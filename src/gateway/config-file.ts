@@ -27,6 +27,7 @@ const FIXED_AT_START: Readonly<Record<string, (options: GatewayOptions) => unkno
   'listen.port': ({ listen }) => listen?.port,
   'listen.tls': ({ listen }) => listen?.tls === undefined,
   'listen.tls.clientCa': ({ listen }) => listen?.tls?.clientCa === undefined,
+  cors: ({ cors }) => cors === undefined,
   workers: ({ workers = 1 }) => workers,
   metrics: ({ metrics }) => `${metrics?.host} ${metrics?.port}`
 }

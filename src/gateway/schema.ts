@@ -3,6 +3,7 @@ import { EngineSchema } from '../decision/schema.js'
 import { Flag, Names, Seconds, Section, Text, Timeout } from '../config/types.js'
 import { RuleSchema } from '../routes/rules.js'
 import { AssertionSchema } from './assertion.js'
+import { CorsSchema } from './cors.js'
 import { ForwardAuthSchema } from './forward-auth.js'
 import { HeaderEncoding } from './proxy/header-values.js'
 import { IdentityPointer, NameFilter } from './sent-identity.js'
@@ -107,6 +108,10 @@ export const GatewaySchema = Section({
   trustedProxies: Type.Optional(Names),
   /** Answers auth subrequests from `trustedProxies` at `/_switch-once/auth`. Default: off. */
   forwardAuth: Type.Optional(ForwardAuthSchema),
+  /** Lets pages on other origins call the gateway, and read its refusals. Default: off. */
+  cors: Type.Optional(CorsSchema),
+  /** Writes a line to the gateway's log for each request. Default: `false`. */
+  accessLog: Type.Optional(Flag),
   /** Time limits, in seconds. */
   timeouts: Type.Optional(TimeoutsSchema),
   /** How many processes share the port, from 1 to 64. Default: 1. */

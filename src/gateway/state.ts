@@ -1,5 +1,4 @@
 import type { SecureContextOptions } from 'node:tls'
-import type { Dispatcher } from 'undici'
 import type { AuditLog } from '../audit/log.js'
 import type { CreateVerifier } from '../authentication/jwt/keys.js'
 import type { OptionWarning } from '../config/input-error.js'
@@ -7,6 +6,8 @@ import type { Context } from '../support/context.js'
 import { createEngine, type Engine } from '../decision/engine.js'
 import { compileRules, type Rules } from '../routes/rules.js'
 import { compileAssertions, type Assertions } from './assertion.js'
+import { checkOrigins } from './cors.js'
+import type { ConnectionPool } from './proxy/connection-pool.js'
 import { compileIdentityRules, type IdentityRules } from './proxy/identity-headers.js'
 import { compileHeaderRules, type HeaderRules } from './proxy/request-headers.js'
 import { timeoutsOf, type GatewayOptions, type Timeouts } from './schema.js'
@@ -22,7 +23,7 @@ export interface GatewayState {
   readonly isTrustedProxy: IsTrustedProxy
   readonly identityRules: IdentityRules
   readonly headerRules: HeaderRules
-  readonly upstreams: ReadonlyMap<string, Dispatcher>
+  readonly upstreams: ReadonlyMap<string, ConnectionPool>
   readonly assertions: Assertions | undefined
   readonly tls: SecureContextOptions | undefined
   readonly timeouts: Timeouts
@@ -40,6 +41,7 @@ export async function compileGateway(
   const rules = compileRules(options.routes)
   const isTrustedProxy = compileTrustedProxies(options.trustedProxies ?? [], ['trustedProxies'])
   const tls = options.listen?.tls && readListenTls(options.listen.tls)
+  if (options.cors !== undefined) checkOrigins(options.cors)
   const upstreams = compileUpstreams(options)
   const assertions = options.assertion && (await compileAssertions(options.assertion))
   const identityRules = compileIdentityRules(options, assertions)
@@ -60,7 +62,7 @@ export async function compileGateway(
     timeouts: timeoutsOf(options),
     warnings: [...engine.warnings, ...rules.warnings(), ...gatewayWarnings(options)],
     close() {
-      for (const pool of upstreams.values()) pool.close().catch(() => {})
+      for (const pool of upstreams.values()) pool.close()
       return engine.close()
     }
   }

@@ -1,20 +1,17 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { PassThrough, type Duplex } from 'node:stream'
 import type { Dispatcher } from 'undici'
 import { SwitchOnceError } from '../../support/errors.js'
+import type { ConnectionPool, UpstreamRequest } from './connection-pool.js'
 import { endToEnd, type UpstreamHeaders } from './hop-by-hop.js'
+import { sendWithLateBody } from './late-body.js'
 import { isWebSocket, tunnel } from './websocket.js'
 
 type Controller = Dispatcher.DispatchController
 
-interface UpstreamRequest {
-  readonly method: string
-  readonly path: string
-  /** Names and values, alternating. */
-  readonly headers: string[]
-}
-
 interface RelayListener {
+  /** Changes the headers of the upstream's response before they are sent. */
+  readonly withOwnHeaders: ((headers: OutgoingHttpHeaders) => OutgoingHttpHeaders) | undefined
   /** The upstream's response has begun. */
   onResponse(): void
   /**
@@ -25,6 +22,9 @@ interface RelayListener {
 }
 
 const TIMEOUT_CODES = ['UND_ERR_CONNECT_TIMEOUT', 'UND_ERR_HEADERS_TIMEOUT']
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS']
+// A body that begins within this time goes with its headers, on a shared connection.
+const LATE_BODY_MS = 100
 const UNKNOWN_LENGTH = -1
 const EMPTY_CHUNK = Buffer.alloc(0)
 // Up to this size, one string with the headers is cheaper to write than two buffers.
@@ -49,14 +49,16 @@ export function sendContinue(request: IncomingMessage, response: ServerResponse)
 }
 
 /**
- * Sends one request to the upstream, with no retry, and streams the response back. Backpressure
- * applies in both directions.
+ * Sends one request to the upstream, and streams the response back. Backpressure applies in both
+ * directions.
  */
 export class Relay implements Dispatcher.DispatchHandler {
   #controller: Controller | undefined
   #body: PassThrough | undefined
   #contentLength = UNKNOWN_LENGTH
   #isDone = false
+  /** Set for as long as the request could be sent a second time. */
+  #resendable: { upstream: ConnectionPool; options: Dispatcher.DispatchOptions } | undefined
 
   constructor(
     private readonly request: IncomingMessage,
@@ -64,26 +66,30 @@ export class Relay implements Dispatcher.DispatchHandler {
     private readonly listener: RelayListener
   ) {}
 
-  send(upstream: Dispatcher, { method, path, headers }: UpstreamRequest): void {
+  /** `methods` are the request's method and any overrides of it. */
+  send(upstream: ConnectionPool, message: UpstreamRequest, methods: readonly string[]): void {
     const { request, response } = this
     response.on('close', () => this.#cancel())
     response.on('timeout', () => {
       // Silence while we wait for the response comes from the upstream, which has its own time-out.
       if (response.headersSent || !request.complete) response.destroy()
     })
-    if (hasBody(request)) {
-      // undici destroys a body on failure. Given the request itself, it would destroy the client's
-      // connection too.
-      this.#body = request.pipe(new PassThrough().on('error', () => {}))
-    }
     sendContinue(request, response)
-    const upgrade = isWebSocket(request) ? 'websocket' : null
-    upstream.dispatch({ method, path, headers, body: this.#body, upgrade }, this)
+    if (hasBody(request)) return this.#sendWithBody(upstream, message)
+    const { method, path, headers } = message
+    const options = { method, path, headers, upgrade: isWebSocket(request) ? 'websocket' : null }
+    if (methods.every(isSafe)) this.#resendable = { upstream, options }
+    upstream.shared.dispatch(options, this)
   }
 
   onRequestStart(controller: Controller): void {
     this.#controller = controller
     if (this.#isDone) controller.abort(new Error('the client has left'))
+  }
+
+  /** undici calls this at the first byte of a response, before its headers are whole. */
+  onResponseStarted(): void {
+    this.#resendable = undefined
   }
 
   onRequestUpgrade(
@@ -100,7 +106,8 @@ export class Relay implements Dispatcher.DispatchHandler {
   onResponseStart(_controller: Controller, status: number, headers: UpstreamHeaders): void {
     if (status < 200) return
     const { response } = this
-    response.writeHead(status, endToEnd(headers))
+    const sent = endToEnd(headers)
+    response.writeHead(status, this.listener.withOwnHeaders?.(sent) ?? sent)
     this.listener.onResponse()
     this.#contentLength = Number(headers['content-length'] ?? UNKNOWN_LENGTH)
     if (status === 304 || status === 204) {
@@ -128,10 +135,41 @@ export class Relay implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_controller: Controller, cause: Error & { code?: string }): void {
-    if (this.#isDone) return
+    if (this.#isDone || this.#resend(cause)) return
     this.#stop()
     if (this.response.headersSent) this.response.destroy()
     this.listener.onFailure(toUpstreamError(cause))
+  }
+
+  #sendWithBody(upstream: ConnectionPool, message: UpstreamRequest): void {
+    const { request } = this
+    // undici destroys a body on failure. Given the request itself, it would destroy the client's
+    // connection too.
+    const body = request.pipe(new PassThrough().on('error', () => {}))
+    this.#body = body
+    const start = (isLate: boolean): void => {
+      clearTimeout(timer)
+      request.off('data', onBody).off('end', onBody)
+      if (this.#isDone) return
+      const { method, path, headers } = message
+      if (isLate) sendWithLateBody(upstream, message, body, this)
+      else upstream.shared.dispatch({ method, path, headers, body }, this)
+    }
+    const onBody = (): void => start(false)
+    const timer = setTimeout(start, LATE_BODY_MS, true)
+    request.on('data', onBody).on('end', onBody)
+  }
+
+  /**
+   * An upstream may close a kept connection just as a request is sent on it. The second try is on a
+   * new connection, where that cannot happen, so there is never a third.
+   */
+  #resend(cause: Error): boolean {
+    const resendable = this.#resendable
+    this.#resendable = undefined
+    if (resendable?.upstream.closedAfterUse(cause) !== true) return false
+    resendable.upstream.unshared.dispatch(resendable.options, this)
+    return true
   }
 
   #end(): void {
@@ -162,6 +200,10 @@ export class Relay implements Dispatcher.DispatchHandler {
       this.response.once('close', () => this.#body?.destroy())
     }
   }
+}
+
+function isSafe(method: string): boolean {
+  return SAFE_METHODS.includes(method)
 }
 
 function hasBody({ headers }: IncomingMessage): boolean {

@@ -1,41 +1,21 @@
 import type { IncomingMessage } from 'node:http'
 import { createSecureContext } from 'node:tls'
-import { buildConnector, Pool, type Dispatcher } from 'undici'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { SwitchOnceError } from '../../support/errors.js'
 import type { Rule } from '../../routes/rules.js'
-import { timeoutsOf, type GatewayOptions } from '../schema.js'
+import type { GatewayOptions } from '../schema.js'
 import type { GatewayState } from '../state.js'
 import { readUpstreamTls } from '../tls.js'
-
-const MAX_RESPONSE_HEADER_BYTES = 64 * 1024
+import { ConnectionPool } from './connection-pool.js'
 
 /** A connection pool for each upstream, keyed by its URL as the configuration spells it. */
-export function compileUpstreams(options: GatewayOptions): ReadonlyMap<string, Pool> {
-  const timeouts = timeoutsOf(options)
+export function compileUpstreams(options: GatewayOptions): ReadonlyMap<string, ConnectionPool> {
   const secureContext = createSecureContext(readUpstreamTls(options.upstreamTls))
-  const pools = new Map<string, Pool>()
+  const pools = new Map<string, ConnectionPool>()
 
   function add(url: string | undefined, key: KeyPath): void {
     if (url === undefined || pools.has(url)) return
-    const connector = buildConnector({
-      secureContext,
-      rejectUnauthorized: true,
-      allowH2: false,
-      timeout: timeouts.connect
-    })
-    pools.set(
-      url,
-      new Pool(parseOrigin(url, key), {
-        // undici would check the certificate against the Host header, which with preserveHost is
-        // the client's to choose.
-        connect: (target, callback) => connector({ ...target, servername: undefined }, callback),
-        headersTimeout: timeouts.response,
-        // A body that stalls leaves the client's connection idle, and that has a time-out.
-        bodyTimeout: 0,
-        maxHeaderSize: MAX_RESPONSE_HEADER_BYTES
-      })
-    )
+    pools.set(url, new ConnectionPool(parseOrigin(url, key), secureContext, options))
   }
 
   add(options.upstream, ['upstream'])
@@ -62,7 +42,7 @@ export function upstreamFor(
   state: GatewayState,
   rule: Rule,
   { method, headers }: IncomingMessage
-): Dispatcher | SwitchOnceError {
+): ConnectionPool | SwitchOnceError {
   // The relay would remove the chunking, and pass on the other codings as if they were content.
   if ((headers['transfer-encoding']?.toLowerCase() ?? 'chunked') !== 'chunked') {
     return new SwitchOnceError(

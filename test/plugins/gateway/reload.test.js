@@ -50,14 +50,14 @@ t.test(
       ],
       [200, 403]
     )
-    t.notOk(oldPool.closed)
+    t.notOk(oldPool.shared.closed)
     release()
     t.equal((await early).status, 200)
     t.same(
       [seen, next.seen].map((list) => list.map(({ url }) => url)),
       [['/early'], ['/late']]
     )
-    t.ok(oldPool.closed)
+    t.ok(oldPool.shared.closed)
   }
 )
 

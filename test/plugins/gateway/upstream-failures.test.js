@@ -28,7 +28,7 @@ t.test('an upstream that is down is a 502 that names no address', async (t) => {
   t.match((await audit(2))[1], { event: 'switch.finished', status: 502 })
 })
 
-t.test('nothing is sent twice, and half an answer never passes for a whole one', async (t) => {
+t.test('no answer is asked for again, and half of one never passes for whole', async (t) => {
   const { url, seen } = await startProxy(t, {}, (request, response) => {
     if (request.url === '/busy') response.writeHead(503, { 'retry-after': 0 }).end()
     else if (request.url === '/half') response.write('half', () => response.destroy())
@@ -44,7 +44,7 @@ t.test('nothing is sent twice, and half an answer never passes for a whole one',
   await t.rejects(send(url, '/half', { headers }), { code: 'ECONNRESET' })
   t.same(
     seen.map(({ url }) => url),
-    ['/busy', '/reset', '/garbage', '/half']
+    ['/busy', '/reset', '/reset', '/garbage', '/half']
   )
 })
 

@@ -57,7 +57,7 @@ t.test('pointers reach the caller, the reason and the policy, in headers and cla
   const call = await start(t, {
     upstreamHeaders: pointers,
     assertion: { ...assertion, claims: { ...pointers, office: '/attributes/office' } },
-    impersonation: { policy: { authzen: { url: service } } }
+    impersonation: { policyService: { authzen: { url: service } } }
   })
   // Each differs from the one before in one value, so a cached assertion would show.
   for (const [by, why, next] of [

@@ -39,6 +39,8 @@ export interface Credential {
   /** True where the user must be in the directory although `roles` is set. */
   readonly needsEntry?: boolean | undefined
   readonly delegation?: Delegation | undefined
+  /** The thumbprint of the client certificate that must come with a token. */
+  readonly boundTo?: string | undefined
   readonly acr?: string | undefined
   /** Further contexts that the login has met, from Entra ID's `acrs`. Each counts as an `acr`. */
   readonly acrs?: readonly string[] | undefined

@@ -1,6 +1,7 @@
 import { OptionError } from '../config/input-error.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
 import type { Context } from '../support/context.js'
+import { limitedWarn, type LimitedWarn } from '../support/limited-log.js'
 import { isPromise, type MaybePromise } from '../support/steps.js'
 import {
   isRepeated,
@@ -10,6 +11,7 @@ import {
   type Presented
 } from './authenticator.js'
 import { certificateAuthenticator } from './certificate/peer.js'
+import { thumbprintReader } from './certificate/thumbprint.js'
 import { customAuthenticator } from './custom.js'
 import {
   bearerAuthenticator,
@@ -20,9 +22,11 @@ import {
 import { compileIssuers } from './jwt/issuers.js'
 import type { CreateVerifier } from './jwt/keys.js'
 import { issuerReadiness, type IssuerReadiness } from './jwt/readiness.js'
-import { refusalLogger } from './jwt/refusal-log.js'
 import { tokenReader } from './jwt/tokens.js'
 import type { AuthenticateOptions } from './schema.js'
+
+// Anyone can send bad tokens. The limit holds for each reason.
+const REFUSAL_LINES_A_MINUTE = 10
 
 export interface Authentication {
   readonly authenticate: Authenticator
@@ -51,8 +55,11 @@ export async function compileAuthentication(
     }
   }
   const issuers = await compileIssuers(jwt ?? [], createVerifier, context)
-  const logRefusal = refusalLogger(context)
-  const judgeToken = tokenJudge(tokenReader(issuers, context), logRefusal)
+  const warn = limitedWarn(context, REFUSAL_LINES_A_MINUTE)
+  const logRefusal: LimitedWarn = (reason, details) =>
+    warn(`a token was refused: ${reason}`, details)
+  const readThumbprint = thumbprintReader(certificate, context)
+  const judgeToken = tokenJudge(tokenReader(issuers, context), readThumbprint, logRefusal)
 
   // What the caller chose to send comes before what their browser or connection sends by itself.
   const chain: Authenticator[] = [refuseRepeatedAuthorization]

@@ -3,7 +3,8 @@ import { Agent as HttpsAgent } from 'node:https'
 import { readText } from '../support/read-text.js'
 import { proxyFor } from './https-proxy.js'
 import type { KeyPath } from './input-error.js'
-import { MIB, readPem } from './text-file.js'
+import { readPem } from './pem.js'
+import { MIB } from './text-file.js'
 import { TunnelAgent } from './tunnel-agent.js'
 
 interface OutboundOptions {

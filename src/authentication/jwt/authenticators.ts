@@ -2,6 +2,7 @@ import { OptionError } from '../../config/input-error.js'
 import { cookieValues } from '../../identity/cookies.js'
 import { headerValue, REASON_HEADER, TARGET_HEADER } from '../../identity/headers.js'
 import { SwitchOnceError } from '../../support/errors.js'
+import type { LimitedWarn } from '../../support/limited-log.js'
 import { isPromise, type MaybePromise } from '../../support/steps.js'
 import {
   isRepeated,
@@ -10,7 +11,8 @@ import {
   type Credential,
   type Presented
 } from '../authenticator.js'
-import type { LogRefusal } from './refusal-log.js'
+import type { ReadThumbprint } from '../certificate/thumbprint.js'
+import { checkBinding } from './binding.js'
 import { claimedIssuer, type TokenReader } from './tokens.js'
 
 /** Accepts or rejects a token that came with this request, wherever in it the token was. */
@@ -19,19 +21,39 @@ type JudgeToken = (token: string, request: Presented, now: number) => MaybePromi
 const BEARER = /^bearer(?: +|$)/i
 const TAKEN_HEADERS = ['authorization', 'cookie', 'host', TARGET_HEADER, REASON_HEADER]
 
-export function tokenJudge(readToken: TokenReader, logRefusal: LogRefusal): JudgeToken {
+export function tokenJudge(
+  readToken: TokenReader,
+  readThumbprint: ReadThumbprint,
+  logRefusal: LimitedWarn
+): JudgeToken {
+  function accept(credential: Credential, request: Presented): Credential {
+    if (credential.boundTo !== undefined) checkBinding(credential.boundTo, readThumbprint(request))
+    return credential
+  }
+
   function refuse(error: unknown, token: string, { requestId }: Presented): never {
     if (error instanceof SwitchOnceError && error.code === 'SWITCH_ONCE_UNAUTHENTICATED') {
-      const reason = typeof error.cause === 'string' ? error.cause : error.message
-      logRefusal(reason, () => ({ requestId, iss: claimedIssuer(token) }))
+      logRefusal(String(error.cause), () => ({ requestId, iss: claimedIssuer(token) }))
     }
     throw error
+  }
+
+  async function judgeLater(
+    answer: Promise<Credential>,
+    token: string,
+    request: Presented
+  ): Promise<Credential> {
+    try {
+      return accept(await answer, request)
+    } catch (error) {
+      return refuse(error, token, request)
+    }
   }
 
   return (token, request, now) => {
     try {
       const answer = readToken(token, now)
-      return isPromise(answer) ? answer.catch((error) => refuse(error, token, request)) : answer
+      return isPromise(answer) ? judgeLater(answer, token, request) : accept(answer, request)
     } catch (error) {
       return refuse(error, token, request)
     }

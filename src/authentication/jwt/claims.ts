@@ -2,6 +2,7 @@ import { pointerKeys, valueAt } from '../../config/json-pointer.js'
 import { isObject, type JsonObject } from '../../support/json.js'
 import { badToken, type Credential } from '../authenticator.js'
 import { readDelegation } from './actors.js'
+import { readBinding } from './binding.js'
 import type { IssuerOptions } from './schema.js'
 import { usernamesOf } from './usernames.js'
 
@@ -31,6 +32,7 @@ export function claimsReader(
       // An issuer may sign for the whole world, so a stranger needs one of the allowed roles.
       needsEntry: allowedRoles !== undefined && roles?.length === 0 && !allowUnknownUsers,
       delegation,
+      boundTo: readBinding(claims, issuer),
       acr: typeof claims.acr === 'string' ? claims.acr : undefined,
       acrs: claims.acrs === undefined ? undefined : textsIn([claims.acrs].flat()),
       authTime: typeof claims.auth_time === 'number' ? claims.auth_time : undefined

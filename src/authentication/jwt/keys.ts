@@ -1,6 +1,6 @@
 import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
-import { readPem } from '../../config/text-file.js'
+import { readPem } from '../../config/pem.js'
 import type { JsonObject } from '../../support/json.js'
 import type { MaybePromise } from '../../support/steps.js'
 import type { Algorithm, IssuerOptions } from './schema.js'
@@ -35,9 +35,6 @@ export interface KeySource {
   /** Rejects while there are no keys to verify with. */
   ready(): Promise<void>
 }
-
-/** The most keys that a key set may hold. */
-export const MAX_KEYS = 100
 
 const CURVES: Readonly<Record<string, Algorithm>> = {
   prime256v1: 'ES256',

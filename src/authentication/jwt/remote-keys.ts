@@ -8,7 +8,6 @@ import { settledWithin } from '../../support/steps.js'
 import { keySetFetcher } from './fetch-key-set.js'
 import {
   algorithmsFor,
-  MAX_KEYS,
   usualName,
   type CreateVerifier,
   type Keys,
@@ -19,6 +18,7 @@ import type { IssuerOptions } from './schema.js'
 
 const DEFAULT_MAX_AGE = 300
 const DEFAULT_COOLDOWN = 5
+const MAX_KEYS = 100
 // How long the first tokens after a reload wait for new keys, before the kept ones serve them.
 const RELOAD_WAIT_MS = 500
 

@@ -41,7 +41,7 @@ export const IssuerSchema = Section({
   }),
   /** Claims that must have a value, or one of a list, by name or JSON Pointer. */
   claims: Type.Optional(Type.Record(Type.String(), OneOrMore)),
-  /** A PEM file or text. It may hold several keys, so that an old and a new one can overlap. */
+  /** A file or text with one or more keys: PEM, DER, a JWK set, or base64 as Keycloak shows it. */
   publicKey: Type.Optional(Pem),
   /** The secret for HS256, HS384 and HS512, of at least 32 bytes. */
   secret: Type.Optional(Text),
@@ -83,7 +83,12 @@ export const IssuerSchema = Section({
    * What a token's `act` claim means. `trust` takes the issuer's word for the switch, `check` judges
    * the actor as a caller who asked for it, and `ignore` reads no `act`. Default: `trust`.
    */
-  act: Type.Optional(OneOf('trust', 'check', 'ignore'))
+  act: Type.Optional(OneOf('trust', 'check', 'ignore')),
+  /**
+   * Tokens that are bound to a client certificate (RFC 8705). With `check`, such a token must come
+   * with its certificate. With `require`, every token must also be bound. Default: `ignore`.
+   */
+  cnf: Type.Optional(OneOf('ignore', 'check', 'require'))
 })
 
 export type Algorithm = Static<typeof Algorithm>

@@ -1,9 +1,13 @@
+import { randomUUID } from 'node:crypto'
 import { Type, type Static } from '@sinclair/typebox'
 import { Check } from '@sinclair/typebox/value'
 import type { KeyPath } from '../../config/input-error.js'
 import { Pem, Section, Text } from '../../config/types.js'
-import { isObject } from '../../support/json.js'
-import type { Attributes } from '../policy.js'
+import { encodeName } from '../../identity/names.js'
+import type { Context } from '../../support/context.js'
+import { isObject, type JsonObject } from '../../support/json.js'
+import { limitedWarn } from '../../support/limited-log.js'
+import type { Attributes, SwitchQuestion } from '../policy.js'
 import { Acr, notPermitted, stepUpRequired } from '../refusals.js'
 import { connectTo, unusable, type Answer, type PolicyService } from './protocol.js'
 
@@ -37,6 +41,17 @@ export const AuthzenSchema = Section({
 })
 
 const MAX_ACR_CHARACTERS = 512
+const MAX_REQUEST_ID_CHARACTERS = 200
+const MAX_LOGGED_CHARACTERS = 1024
+const LOG_LINES_A_MINUTE = 600
+
+/** The service's answer, once it is known to be well formed. */
+interface Evaluation {
+  readonly decision: boolean
+  readonly context: JsonObject
+  /** Undefined where there are none. */
+  readonly obligations: unknown
+}
 
 /**
  * OpenID AuthZEN 1.0, Access Evaluation API. The caller is the subject, and the target is the
@@ -45,60 +60,98 @@ const MAX_ACR_CHARACTERS = 512
 export function authzenService(
   options: Static<typeof AuthzenSchema>,
   timeoutMs: number,
-  at: KeyPath
+  at: KeyPath,
+  context: Context
 ): PolicyService {
   const { token, action = 'impersonate', resourceType = 'user', rolesProperty = 'roles' } = options
   const connection = connectTo(options, timeoutMs, at)
   const { origin, pathname, href } = connection.url
   const endpoint = pathname === '/' ? `${origin}/access/v1/evaluation` : href
-  const headers: Record<string, string> =
+  const credentials: Record<string, string> =
     token === undefined ? {} : { authorization: `Bearer ${token}` }
-  const context = structuredClone(options.context)
+  const questionContext = structuredClone(options.context)
+  const warn = limitedWarn(context, LOG_LINES_A_MINUTE)
+
+  function bodyOf({ caller, target, login, request }: SwitchQuestion, path: string): object {
+    const { method, ip, reason } = request
+    return {
+      subject: {
+        type: 'user',
+        id: caller.username,
+        properties: {
+          [rolesProperty]: caller.roles,
+          groups: caller.groups,
+          attributes: caller.attributes,
+          ...login
+        }
+      },
+      action: { name: action },
+      resource: {
+        type: resourceType,
+        id: target.username,
+        properties: {
+          roles: target.roles,
+          groups: target.groups,
+          attributes: target.attributes,
+          // The request goes here, because Cerbos shows its rules neither the action's properties
+          // nor the context.
+          request: { method, path, ip, reason }
+        }
+      },
+      context: questionContext
+    }
+  }
+
+  /** The service's words are for the operator alone, and could echo our token. */
+  function logRefusal(message: string, requestId: string, words: unknown): void {
+    const text = typeof words === 'string' ? words : JSON.stringify(words)
+    const safe = token === undefined ? text : text.replaceAll(token, '(token)')
+    warn(message, () => ({ requestId, reason: safe.slice(0, MAX_LOGGED_CHARACTERS) }))
+  }
+
+  /** Returns the attributes of a permission, and throws for any other answer. */
+  function enforce({ decision, context, obligations }: Evaluation, requestId: string): Attributes {
+    if (decision && obligations === undefined) return context
+    if (decision) {
+      // The permission holds only if its obligations are met, and we can meet none.
+      logRefusal('the policy service set obligations that are not known', requestId, obligations)
+      throw notPermitted('policyService')
+    }
+    const reason = context.reason_admin ?? context.reason ?? context
+    if (!isEmpty(reason)) logRefusal('the policy service denied a switch', requestId, reason)
+    const acr = readAcrValues(context.acr_values)
+    if (acr === undefined) throw notPermitted('policyService')
+    throw stepUpRequired('policyService', { acr })
+  }
 
   return {
     seesPath: true,
-    async evaluate({ caller, target, login, request: { method, ip, reason } }, path) {
-      const answer = await connection.post(endpoint, headers, {
-        subject: {
-          type: 'user',
-          id: caller.username,
-          properties: {
-            [rolesProperty]: caller.roles,
-            groups: caller.groups,
-            attributes: caller.attributes,
-            ...login
-          }
-        },
-        action: { name: action },
-        resource: {
-          type: resourceType,
-          id: target.username,
-          properties: {
-            roles: target.roles,
-            groups: target.groups,
-            attributes: target.attributes,
-            // The request goes here, because Cerbos shows its rules neither the action's properties
-            // nor the context.
-            request: { method, path, ip, reason }
-          }
-        },
-        context
-      })
-      return readDecision(answer)
+    async evaluate(question, path) {
+      const requestId = question.request.id ?? randomUUID()
+      // A host may take its ids from a client's header, or make them of any text.
+      const idHeader = encodeName(String(requestId).slice(0, MAX_REQUEST_ID_CHARACTERS))
+      const headers = { ...credentials, 'x-request-id': idHeader }
+      const answer = await connection.post(endpoint, headers, bodyOf(question, path))
+      return enforce(readEvaluation(answer), requestId)
     }
   }
 }
 
-/** Returns the attributes of a permission, and throws for any other answer. */
-function readDecision(answer: Answer): Attributes {
+function readEvaluation(answer: Answer): Evaluation {
   const { body } = answer
   if (!isObject(body) || typeof body.decision !== 'boolean') throw unusable(answer, 'a decision')
   const context = body.context ?? {}
   if (!isObject(context)) throw unusable(answer, 'an object as its context')
-  if (body.decision) return context
-  const acr = readAcrValues(context.acr_values)
-  if (acr === undefined) throw notPermitted('policyService')
-  throw stepUpRequired('policyService', { acr })
+  // The standard leaves their form open, so both places and every spelling count.
+  const [, obligations] =
+    [...Object.entries(context), ...Object.entries(body)].find(
+      ([key, value]) => /^obligations?$/i.test(key) && !isEmpty(value)
+    ) ?? []
+  return { decision: body.decision, context, obligations }
+}
+
+function isEmpty(value: unknown): boolean {
+  return value === null || (typeof value === 'object' && Object.keys(value).length === 0)
 }
 
 /** The values go into a header, so a malformed one makes the answer a plain refusal. */

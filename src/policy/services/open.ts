@@ -58,7 +58,7 @@ function chooseService(
   context: Context
 ): PolicyService {
   if (authzen !== undefined && openam === undefined) {
-    return authzenService(authzen, timeoutMs, [...AT, 'authzen'])
+    return authzenService(authzen, timeoutMs, [...AT, 'authzen'], context)
   }
   if (openam !== undefined && authzen === undefined) {
     return openamService(openam, timeoutMs, [...AT, 'openam'], context)

@@ -32,7 +32,7 @@ export const OpenamSchema = Section({
     username: Text,
     /** The account's password. */
     password: Text,
-    /** The realm that the account logs in to. Default: `/`. */
+    /** The realm that the account logs in to: `realm`, or one above it. Default: `/`. */
     realm: Type.Optional(Realm)
   }),
   /**
@@ -80,6 +80,14 @@ export function openamService(
   const levels = new Map(Object.entries(options.authLevels ?? {}))
   for (const acr of levels.keys()) validate(Acr, acr, [...at, 'authLevels', acr])
 
+  if (!isWithin(options.realm, options.serviceAccount.realm)) {
+    throw new OptionError(
+      [...at, 'serviceAccount', 'realm'],
+      'must be the realm of the policies or a parent of it, such as /. ' +
+        'The server lets no other account evaluate them'
+    )
+  }
+
   const connection = connectTo(options, timeoutMs, at)
   const evaluateUrl = `${realmUrl(connection.url, options.realm)}/policies?_action=evaluate`
   const account = { ...options.serviceAccount }
@@ -103,8 +111,11 @@ export function openamService(
         connection.post(evaluateUrl, { [cookieName]: token, ...API_VERSION }, body)
       )
       const { actions, attributes, advices } = readDecision(answer, resource)
-      if (actions[question.request.method] === true) return attributes
-      if (Object.keys(advices).length === 0) throw notPermitted('policyService')
+      const verdict = actions[question.request.method]
+      if (verdict === true) return attributes
+      // A denial overrides every permission, so no stronger login would help.
+      if (verdict === false || Object.keys(advices).length === 0)
+        throw notPermitted('policyService')
       const acr = acrValuesFor(advices.AuthLevelConditionAdvice, levels)
       throw stepUpRequired('policyService', { acr })
     }
@@ -124,10 +135,21 @@ function readDecision(answer: Answer, resource: string): ResourceDecision {
   return { actions, attributes, advices }
 }
 
-function realmUrl(server: URL, realm = '/'): string {
+function realmNames(realm = '/'): string[] {
+  return realm.split('/').filter((name) => name !== '')
+}
+
+/** Whether `realm` is `outer` or lies under it. The server ignores letter case in realms. */
+function isWithin(realm: string | undefined, outer: string | undefined): boolean {
+  const names = realmNames(realm?.toLowerCase())
+  return realmNames(outer?.toLowerCase()).every((name, depth) => name === names[depth])
+}
+
+function realmUrl(server: URL, realm: string | undefined): string {
   const base = server.href.replace(/\/$/, '')
-  const names = realm.split('/').filter((name) => name !== '')
-  const subrealms = names.map((name) => `/realms/${encodeURIComponent(name)}`).join('')
+  const subrealms = realmNames(realm)
+    .map((name) => `/realms/${encodeURIComponent(name)}`)
+    .join('')
   return `${base}/json/realms/root${subrealms}`
 }
 
@@ -135,6 +157,7 @@ function environmentOf(
   { caller, target, login, request }: SwitchQuestion,
   levels: AuthLevels
 ): Environment {
+  const reached = [login.acr, ...(login.acrs ?? [])].map((acr) => levels.get(acr) ?? 0)
   const environment: Environment = {
     target: [target.username],
     targetRoles: target.roles,
@@ -142,7 +165,7 @@ function environmentOf(
     callerRoles: caller.roles,
     callerGroups: caller.groups,
     // Without this, an AuthLevel condition looks for a session, which a subject of claims lacks.
-    requestAuthLevel: [String(levels.get(login.acr) ?? 0)]
+    requestAuthLevel: [String(Math.max(...reached))]
   }
   if (request.ip !== null) environment.requestIp = [request.ip]
   if (request.reason !== undefined) environment.reason = [request.reason]

@@ -1,4 +1,6 @@
 import t from 'tap'
+import { buildService } from '../../helpers/apps.js'
+import { as } from '../../helpers/people.js'
 import { documented, jsonServer, serviceUnder } from '../../helpers/policy-services.js'
 
 t.test('the question is the one in the manual', async (t) => {
@@ -20,9 +22,12 @@ t.test('the question is the one in the manual', async (t) => {
     'connection',
     'content-length',
     'content-type',
-    'host'
+    'host',
+    'x-request-id'
   ])
-  t.notOk('attributes' in (await audit(1))[0])
+  const [granted] = await audit(1)
+  t.notOk('attributes' in granted)
+  t.equal(calls[0].headers['x-request-id'], granted.requestId)
 })
 
 t.test('options shape it', async (t) => {
@@ -85,4 +90,56 @@ t.test('only a decision of true permits', async (t) => {
     outcome: 'STEP_UP_REQUIRED',
     headers: { 'www-authenticate': /acr_values="urn:loa:3 mfa"$/ }
   })
+})
+
+t.test('a permission with obligations is refused, on any spelling of the path', async (t) => {
+  let more
+  const { url } = await jsonServer(t, ({ body }) => ({
+    decision: true,
+    ...(body.resource.properties.request.path === '/reports' ? more : {})
+  }))
+  const { ask, log } = await serviceUnder(t, { authzen: { url } })
+  for (more of [
+    { context: { obligations: [{ type: 'notify-owner' }] } },
+    { context: { obligations: { mask: ['salary'] } } },
+    { context: { Obligation: 'watermark' } },
+    { context: { obligations: [] }, obligations: [{ id: 'notify' }] }
+  ]) {
+    for (const path of ['/reports', '/Reports']) {
+      t.match(await ask(path), { status: 403, outcome: 'NOT_PERMITTED' }, JSON.stringify(more))
+    }
+  }
+  t.match(log(), /notify-owner.*set obligations that are not known/)
+  for (const obligations of [[], {}, null]) {
+    more = { context: { obligations, advice: ['tell the owner'] } }
+    t.equal((await ask('/reports')).outcome, 200)
+  }
+})
+
+t.test("a denial's reason goes to the log alone, cut short and without our token", async (t) => {
+  let context
+  const { url, calls } = await jsonServer(t, () => ({ decision: false, context }))
+  const { ask, log } = await serviceUnder(t, { authzen: { url, token: 's3cret' } })
+  for (const [given, reason] of [
+    [{ reason_admin: { en: 'rule 7' }, reason_user: { en: 'no' } }, '{"en":"rule 7"}'],
+    [{ reason: 'rule 7 saw s3cret' }, 'rule 7 saw (token)'],
+    [{ policy: 'rule 7' }, '{"policy":"rule 7"}'],
+    [{ reason: 'x'.repeat(5000) }, 'x'.repeat(1024)]
+  ]) {
+    context = given
+    t.notMatch((await ask()).text, 'rule 7')
+    const line = JSON.parse(log()).at(-1)
+    t.strictSame(
+      [line.msg, line.reason, line.requestId],
+      ['the policy service denied a switch', reason, calls.at(-1).headers['x-request-id']]
+    )
+  }
+})
+
+t.test('a request id that no header can hold is escaped', async (t) => {
+  const { url, calls } = await jsonServer(t, () => ({ decision: true }))
+  const impersonation = { policyService: { authzen: { url }, timeout: 30 } }
+  const { app } = await buildService(t, { impersonation }, { genReqId: () => 'é\r\n1' })
+  t.equal((await app.inject({ url: '/me', headers: await as('ci', 'mary') })).statusCode, 200)
+  t.equal(calls[0].headers['x-request-id'], '%C3%A9%0D%0A1')
 })

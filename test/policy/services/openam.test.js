@@ -26,7 +26,7 @@ async function underOpenam(t, decide = () => ({ actions: { GET: true } }), optio
         return fail(401)
       }
       server.tokens.add(tokenId)
-      return server.loginAnswer ?? { tokenId, successUrl: '/am/console', realm: '/services' }
+      return server.loginAnswer ?? { tokenId, successUrl: '/am/console', realm: '/campus' }
     }
     if (!server.tokens.has(headers[options.cookieName ?? 'iplanetdirectorypro'])) {
       return fail(server.lapsedStatus)
@@ -69,8 +69,8 @@ t.test(
     t.same(
       calls.map(({ method, url }) => `${method} ${url}`),
       [
-        'POST /am/json/realms/root/realms/services/authenticate',
-        'POST /am/json/realms/root/realms/staff/policies?_action=evaluate'
+        'POST /am/json/realms/root/realms/campus/authenticate',
+        'POST /am/json/realms/root/realms/campus/realms/staff/policies?_action=evaluate'
       ]
     )
     t.strictSame(calls[1].body, documented('openam-question'))
@@ -137,6 +137,43 @@ t.test('advices become a step-up challenge that the caller can meet', async (t) 
     (await other.ask()).headers['www-authenticate'],
     /^Bearer error="insufficient_user_authentication", error_description="[^"]*"$/
   )
+})
+
+t.test('an explicit denial is a 403, whatever is advised', async (t) => {
+  const { ask } = await underOpenam(t, () => ({
+    actions: { GET: false },
+    advices: { AuthLevelConditionAdvice: ['2'] }
+  }))
+  t.match(await ask(), { status: 403, outcome: 'NOT_PERMITTED' })
+  t.equal((await ask('/me', { method: 'POST' })).outcome, 'STEP_UP_REQUIRED')
+})
+
+t.test('the highest level among acr and acrs is sent', async (t) => {
+  const { ask, calls } = await underOpenam(t)
+  await ask('/me', { claims: { acr: 'pwd', acrs: ['c9', 'mfa'] } })
+  t.same(calls.at(-1).body.environment.requestAuthLevel, ['2'])
+})
+
+t.test("the account's realm is that of the policies, or lies above it", async (t) => {
+  const start = (realm, own) =>
+    underOpenam(t, undefined, { realm, serviceAccount: { username: 'a', password, realm: own } })
+  for (const [realm, own] of [
+    ['/staff', '/services'],
+    ['/staff', '/staff/robots'],
+    ['/staffroom', '/staff'],
+    ['/a/b', '/b'],
+    [undefined, '/staff']
+  ]) {
+    await t.rejects(start(realm, own), /serviceAccount.realm: must be the realm of the policies/)
+  }
+  for (const [realm, own] of [
+    ['/staff', 'Staff/'],
+    ['/a/b/c', '/a'],
+    ['/staff', '/'],
+    [undefined, undefined]
+  ]) {
+    await t.resolves(start(realm, own))
+  }
 })
 
 t.test('an answer that is not one decision about our resource is a 503', async (t) => {

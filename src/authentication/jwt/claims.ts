@@ -68,19 +68,25 @@ function isScalar(value: unknown): value is string | number | boolean {
 /** A list, words with spaces between them as in `scp`, or the keys of an object as from Zitadel. */
 function readRoles(value: unknown): string[] {
   if (typeof value === 'string') return textsIn(value.split(' '))
-  if (Array.isArray(value)) return textsIn(value)
+  // Zitadel's manual also shows its object inside a list.
+  if (Array.isArray(value)) return [...textsIn(value), ...value.flatMap(grantedRoles)]
   if (!isObject(value)) return []
-  return textsIn(Object.keys(value).filter((role) => isGranted(value[role])))
+  return textsIn([
+    ...grantedRoles(value),
+    ...Object.keys(value).filter((role) => value[role] === true)
+  ])
 }
 
 /**
- * Zitadel gives each role the organizations that granted it. A key with a list does not count, so
- * that a pointer that stops short, at Keycloak's `{ roles: [] }`, confers nothing.
+ * Zitadel gives each role the organizations that granted it. A key with anything else does not
+ * count, so that a pointer that stops short, at Keycloak's `{ roles: [] }`, confers nothing.
  */
-function isGranted(grant: unknown): boolean {
-  if (!isObject(grant)) return grant === true
-  const organizations = Object.values(grant)
-  return organizations.length > 0 && organizations.every((domain) => typeof domain === 'string')
+function grantedRoles(grants: unknown): string[] {
+  if (!isObject(grants)) return []
+  return textsIn(Object.keys(grants)).filter((role) => {
+    const domains = isObject(grants[role]) ? Object.values(grants[role]) : []
+    return domains.length > 0 && domains.every((domain) => typeof domain === 'string')
+  })
 }
 
 function textsIn(values: readonly unknown[]): string[] {

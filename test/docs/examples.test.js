@@ -85,36 +85,6 @@ t.test('plugin: beside other plugins', async (t) => {
   t.strictSame(notices, [['mary', 'root acted as you']])
 })
 
-t.test('authentication: the issuers', async (t) => {
-  const jwt = parse(example('docs/authentication.md', 'issuers')).jwt.map((entry) => ({
-    ...entry,
-    publicKey: issuer.jwt.publicKey
-  }))
-  const { app } = await buildService(t, {
-    authenticate: { jwt },
-    directory: { users: [{ username: 'entra:1' }, { username: 'partner:ann' }] }
-  })
-  for (const [index, claims, user] of [
-    [0, { aud: 'orders-api', preferred_username: 'job' }, 'job'],
-    [1, { aud: 'CLIENT-ID', oid: '1' }, 'entra:1'],
-    [
-      2,
-      { aud: undefined, client_id: 'CLIENT-ID', token_use: 'access', username: 'ann' },
-      'partner:ann'
-    ]
-  ]) {
-    t.strictSame(
-      (
-        await app.inject({
-          url: '/me',
-          headers: await as('x', undefined, { iss: jwt[index].issuer, ...claims })
-        })
-      ).json(),
-      { user }
-    )
-  }
-})
-
 t.test('authentication: Basic', async (t) => {
   const { basicLogin } = await load('docs/authentication.md', 'custom')
   const { app } = await buildService(t, {

@@ -110,11 +110,8 @@ export function* decide(
   if (recordGrant !== undefined) yield recordGrant(auditFields)
 
   // 7. The target is the effective user, within `limitRoles`, and the route's rules apply to them.
-  return authorize(
-    createSwitchedIdentity(target, caller, auditFields),
-    route,
-    aliasIn(asked, target)
-  )
+  const identity = createSwitchedIdentity(target, caller, auditFields)
+  return authorize(identity, route, aliasIn(asked, target))
 }
 
 /** Only a caller who could have become a user of that name learns that there is no such user. */

@@ -48,8 +48,9 @@ export async function listFor(
   const isVisible = isAdmin ? undefined : mayBecome
   const { users, next } = await listUsers(directory.layers, query, context, isVisible)
   let targets = new Set<User>()
-  if (!identity.switched)
+  if (!identity.switched) {
     targets = isAdmin ? await targetsAmong(users, mayBecome, context) : new Set(users)
+  }
   return {
     // An impersonator reads a user's attributes by switching, which is audited.
     users: users.map((user) => ({

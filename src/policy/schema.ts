@@ -118,7 +118,7 @@ export const ImpersonationSchema: TObject<{
    * nothing. A token with `act` is held to them only under `act: 'check'`. Default: any target.
    */
   grants: TOptional<TArray<typeof GrantSchema>>
-  /** A rule in code, asked about targets whom the role and a grant put in reach. Only `true` permits. */
+  /** A rule in code, asked about targets whom the grants put in reach. Only `true` permits. */
   canImpersonate: TOptional<TUnsafe<CanImpersonate>>
   /** An AuthZEN or OpenAM service that must also permit each switch. It is asked last. */
   policyService: TOptional<typeof PolicyServiceSchema>

@@ -1,5 +1,7 @@
 import t from 'tap'
+import { parse } from 'yaml'
 import { serviceToAsk } from '../helpers/decisions.js'
+import { example } from '../helpers/docs.js'
 import { jsonServer } from '../helpers/policy-services.js'
 
 const ROLE = 'ESAPIS_IMPERSONATE'
@@ -146,4 +148,14 @@ t.test('sameAttributes needs a value on both sides, and equal ones', async (t) =
     const impersonation = { grants: [{ name: 'g', sameAttributes }] }
     await t.rejects(serviceToAsk(t, { impersonation }), /grants\[0\]\.sameAttributes/)
   }
+})
+
+t.test("the manual's grant for tenants", async (t) => {
+  const { ask, outcomeOf } = await serviceToAsk(t, {
+    directory: { users: [...users, person('a-clerk', 'a', { roles: ['ORDERS_READ', 'REFUNDS'] })] },
+    ...parse(example('docs/grants.md', 'tenants'))
+  })
+  const { json } = await ask('a-help', 'a-clerk', { url: '/_switch-once/whoami' })
+  t.strictSame(json.user.roles, ['ORDERS_READ'])
+  t.equal(await outcomeOf('a-help', 'b-one'), 'NOT_PERMITTED')
 })

@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fast
 import { durationSince } from '../../src/audit/record.js'
 import { withFinishHint } from '../../src/browser/refusals.js'
 import { admit } from '../../src/decision/admit.js'
-import type { Decision } from '../../src/decision/decide.js'
+import { accessDenied, routeForbids, type Decision } from '../../src/decision/decide.js'
 import { asksToSwitch } from '../../src/decision/facts.js'
 import type { Identity } from '../../src/identity/identity.js'
 import { allows, needsRoles } from '../../src/routes/access.js'
@@ -81,14 +81,6 @@ export function refusalOfSecondPass(
   return identity?.switched === true && !access.impersonation ? routeForbids() : undefined
 }
 
-function accessDenied(): SwitchOnceError {
-  return new SwitchOnceError('ACCESS_DENIED', 'This user may not use this route.')
-}
-
-function routeForbids(): SwitchOnceError {
-  return new SwitchOnceError('ROUTE_FORBIDS', 'This route cannot be used as another user.')
-}
-
 function* applyAnswer(reply: FastifyReply, state: RequestState, setup: Setup): Steps<Outcome> {
   const { answer, engine, facts } = state
   try {
@@ -98,12 +90,18 @@ function* applyAnswer(reply: FastifyReply, state: RequestState, setup: Setup): S
       state.failure = withFinishHint(answer, engine, facts, setup.prefix)
       return state.failure
     }
-    const { identity, denial } = answer
+    const { identity, denial, alias } = answer
     // The property is declared read-only for hosts.
     const writable: { switchOnce: Identity | null } = reply.request
     writable.switchOnce = identity
-    if (identity?.switched === true) yield* swap(reply, state, identity, setup)
-    else if (identity !== null) yield* showCaller(reply.request, state, identity.user, setup)
+    if (identity?.switched === true) {
+      const response = controlHeaders(reply.raw, engine.impersonation)
+      response.switchedTo = identity.user.username
+      response.alias = alias
+      yield* swap(reply, state, identity, setup)
+    } else if (identity !== null) {
+      yield* showCaller(reply.request, state, identity.user, setup)
+    }
     return denial ?? 'go on'
   } catch (error) {
     // Fastify takes a falsy error for success.
@@ -124,7 +122,6 @@ function* swap(
   const { request } = reply
   const { impersonation } = state.engine
   warnOfEarlierGuard(request, state, setup)
-  controlHeaders(reply.raw, impersonation).switchedTo = user.username
   nameInLog(reply, user.username, caller.username)
   hideCaller(request, setup)
   if (impersonation.allowCookies) return yield* showTarget(request, state, user, setup)

@@ -56,7 +56,7 @@ export function isUntouched(request: FastifyRequest, route: RouteState, scope: S
     headers: request.headers,
     route: access,
     ignoresCookie: false
-  } as RequestFacts)
+  })
 }
 
 function accessFor(

@@ -1,6 +1,10 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { keepSetCookies } from '../../src/identity/cookies.js'
-import { SWITCH_USER_ONCE_HEADER, SWITCHED_HEADER } from '../../src/identity/headers.js'
+import {
+  SWITCH_USER_ONCE_HEADER,
+  SWITCHED_ALIAS_HEADER,
+  SWITCHED_HEADER
+} from '../../src/identity/headers.js'
 import { encodeName } from '../../src/identity/names.js'
 import type { Impersonation } from '../../src/policy/impersonation.js'
 
@@ -22,6 +26,8 @@ const STATE = Symbol('switch-once response state')
 interface ResponseState {
   /** The target, once a switch is granted. */
   switchedTo: string | undefined
+  /** The name that was asked for, where it is an alias of the target's. */
+  alias: string | undefined
   readonly impersonation: Impersonation
   readonly originalWriteHead: ServerResponse['writeHead']
 }
@@ -39,7 +45,7 @@ export function controlHeaders(
 ): ResponseState {
   if (response[STATE] === undefined) {
     const originalWriteHead = response.writeHead.bind(response)
-    response[STATE] = { switchedTo: undefined, impersonation, originalWriteHead }
+    response[STATE] = { switchedTo: undefined, alias: undefined, impersonation, originalWriteHead }
     response.writeHead = writeFinalHead
   }
   return response[STATE]
@@ -67,9 +73,8 @@ function writeFinalHead(
   messageOrHeaders?: string | HeadersArgument,
   headers?: HeadersArgument
 ): ServerResponse {
+  // `headersSent` is not consulted, since @fastify/express makes it true before the head is written.
   const state = this[STATE]
-  // Node reports a second call with its own error.
-  if (this.headersSent) return state.originalWriteHead(status)
   if (typeof messageOrHeaders === 'string') {
     return state.originalWriteHead(status, messageOrHeaders, finalHeaders(this, headers, state))
   }
@@ -100,6 +105,7 @@ function finalHeaders(
   headers.vary = finalVary(vary, state.impersonation)
   if (state.switchedTo !== undefined) {
     headers[SWITCHED_HEADER] = encodeName(state.switchedTo)
+    if (state.alias !== undefined) headers[SWITCHED_ALIAS_HEADER] = encodeName(state.alias)
     headers['cache-control'] = 'no-store'
     const passed = passedCookies(setCookie, state.impersonation)
     if (passed.length > 0) headers['set-cookie'] = passed
@@ -117,7 +123,7 @@ function passedCookies(
 }
 
 function isDropped(name: string, { switchedTo, impersonation }: ResponseState): boolean {
-  if (name === SWITCHED_HEADER) return true
+  if (name === SWITCHED_HEADER || name === SWITCHED_ALIAS_HEADER) return true
   if (switchedTo === undefined) return false
   return CACHE_HEADERS.has(name) || (COOKIE_HEADERS.has(name) && !impersonation.allowCookies)
 }

@@ -15,6 +15,7 @@ export function addAudit(program: Command): void {
     )
     .option('--until <time>', 'before this time')
     .option('--refused', 'only refused switches')
+    .option('--wide', 'also show the host, the actors, the limit on roles and the trace id')
     .option('--json', 'one JSON object a line, with every field')
     .action(async (files: string[], flags: AuditFlags) => {
       const { runAudit } = await import('../src/commands/audit/print.js')

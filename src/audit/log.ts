@@ -1,10 +1,12 @@
+import { inspect } from 'node:util'
 import { Type, type Static } from '@sinclair/typebox'
 import { pino, type Logger } from 'pino'
 import { OptionError } from '../config/input-error.js'
+import { fileProblem } from '../config/text-file.js'
 import { FilePath, Section, Timeout } from '../config/types.js'
 import type { Context } from '../support/context.js'
-import { messageOf } from '../support/errors.js'
 import { Destination } from './destination.js'
+import { AUDIT_EVENTS, isAuditEvent } from './events.js'
 import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
@@ -44,13 +46,17 @@ export class AuditLog {
 
   constructor(private readonly context: Context) {}
 
-  /** Opens the destination, or reopens it after a rotation. If that fails, the old one stays. */
+  /** Opens the destination, in place of any earlier one. If that fails, the old one stays. */
   open({ file, timeout = DEFAULT_TIMEOUT }: Static<typeof AuditSchema> = {}): void {
     const previous = this.#writer
+    const { log } = this.context
     try {
-      this.#writer = new BatchWriter(new Destination(file), timeout * 1000, this.context.log)
+      this.#writer = new BatchWriter(new Destination(file, log), timeout * 1000, log)
     } catch (error) {
-      throw new OptionError(['audit', 'file'], `cannot be opened: ${messageOf(error)}`)
+      throw new OptionError(
+        ['audit', 'file'],
+        fileProblem(file ?? 'standard output', 'cannot be opened', error)
+      )
     }
     void previous?.close()
   }
@@ -89,8 +95,16 @@ export class AuditLog {
     return () => notify?.()
   }
 
-  /** Returns a function that ends the subscription. */
+  /** Returns a function that ends the subscription. Throws for a listener that could never run. */
   on<Event extends AuditEvent>(event: Event, listener: AuditListener<Event>): () => void {
+    if (!isAuditEvent(event)) {
+      throw new TypeError(
+        `on: ${inspect(event)} is not an audit event. Use one of ${AUDIT_EVENTS.join(', ')}`
+      )
+    }
+    if (typeof listener !== 'function') {
+      throw new TypeError(`on: the listener for ${event} must be a function`)
+    }
     const listeners = this.#listeners.get(event) ?? new Set()
     listeners.add(listener)
     this.#listeners.set(event, listeners)

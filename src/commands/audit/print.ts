@@ -5,6 +5,8 @@ import { Tally } from './reader.js'
 import type { Row } from './rows.js'
 
 const HEADINGS = ['TIME', 'CALLER', 'TARGET', 'RESULT', 'METHOD', 'PATH', 'REASON']
+// `--wide` puts these before the reason, which is free text and so comes last.
+const WIDE_HEADINGS = ['HOST', 'ACTORS', 'LIMIT_ROLES', 'TRACE_ID']
 // A longer cell is shown whole, but widens no other row.
 const MAX_COLUMN_WIDTH = 40
 
@@ -18,6 +20,7 @@ interface Summary {
 
 export interface AuditFlags extends Filters {
   readonly json?: boolean
+  readonly wide?: boolean
 }
 
 /** `switch-once audit`: prints the matching requests, and returns the exit code. */
@@ -36,7 +39,7 @@ export async function writeReport(
   output: NodeJS.WritableStream
 ): Promise<Summary> {
   const tally = new Tally()
-  const format = options.json === true ? formatJson : tableFormatter()
+  const format = options.json === true ? formatJson : tableFormatter(options.wide === true)
   let rows = 0
   async function* text(): AsyncGenerator<string> {
     for await (const batch of findRows(files, options, now, tally)) {
@@ -85,7 +88,8 @@ function formatJson(rows: readonly Row[]): string {
 }
 
 /** Columns fit the rows so far, since the rest have not been read yet. */
-function tableFormatter(): (rows: readonly Row[]) => string {
+function tableFormatter(isWide: boolean): (rows: readonly Row[]) => string {
+  const headings = isWide ? HEADINGS.toSpliced(-1, 0, ...WIDE_HEADINGS) : HEADINGS
   const widths: number[] = []
 
   function widen(cells: readonly string[]): void {
@@ -100,15 +104,15 @@ function tableFormatter(): (rows: readonly Row[]) => string {
   }
 
   return (rows) => {
-    const lines = rows.map(cellsOf)
+    const lines = rows.map((row) => cellsOf(row, isWide))
     const isFirstBatch = widths.length === 0
-    if (isFirstBatch) lines.unshift(HEADINGS)
+    if (isFirstBatch) lines.unshift(headings)
     for (const cells of lines) widen(cells)
     return lines.map(formatLine).join('')
   }
 }
 
-function cellsOf(row: Row): string[] {
+function cellsOf(row: Row, isWide: boolean): string[] {
   const result =
     row.outcome === 'refused' ? row.code?.replace(/^SWITCH_ONCE_/, '') : row.status?.toString()
   const method =
@@ -116,8 +120,14 @@ function cellsOf(row: Row): string[] {
   return [
     row.time,
     ...[row.caller, row.target, result ?? row.outcome, method, row.path].map(formatCell),
+    ...(isWide ? wideCellsOf(row) : []),
     printable(row.reason ?? '')
   ]
+}
+
+function wideCellsOf({ host, actors, limitRoles, traceId }: Row): string[] {
+  const cells = [host, actors?.join(','), limitRoles?.join(','), traceId]
+  return cells.map((cell) => formatCell(cell ?? null))
 }
 
 /**

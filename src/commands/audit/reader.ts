@@ -3,15 +3,9 @@ import { InputError } from '../../config/input-error.js'
 import { messageOf } from '../../support/errors.js'
 import { parseObject, type JsonObject } from '../../support/json.js'
 import { readLines, STANDARD_INPUT } from './lines.js'
-import type { AuditEvent, AuditRecord } from '../../audit/record.js'
+import { isAuditEvent } from '../../audit/events.js'
+import type { AuditRecord } from '../../audit/record.js'
 
-const EVENTS: readonly unknown[] = [
-  'switch.granted',
-  'switch.finished',
-  'switch.refused',
-  'user.disabled',
-  'user.enabled'
-] satisfies AuditEvent[]
 const ISO_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/
 // The start of a record cannot occur inside a JSON string, where its quotes would be escaped, so no
 // reason or path can pose as a record.
@@ -90,23 +84,27 @@ function readLine(line: string, found: ReadRecord[]): boolean {
 }
 
 function isRecord(value: JsonObject | undefined): value is JsonObject & AuditRecord {
-  if (value === undefined || !EVENTS.includes(value.event)) return false
+  if (value === undefined || !isAuditEvent(value.event)) return false
   const { time, caller, target, method, methodOverrides = [], path } = value
   const { reason = null, code = null, status = 0, durationMs = 0 } = value
+  const { traceId = null, host = null, actors = [], limitRoles = [] } = value
   return (
     typeof time === 'string' &&
     ISO_TIME.test(time) &&
     !Number.isNaN(Date.parse(time)) &&
-    [caller, target, method, path, reason, code].every(
+    [caller, target, method, path, reason, code, traceId, host].every(
       (text) => text === null || typeof text === 'string'
     ) &&
-    Array.isArray(methodOverrides) &&
-    methodOverrides.every((name) => typeof name === 'string') &&
+    [methodOverrides, actors, limitRoles].every(isListOfText) &&
     typeof status === 'number' &&
     typeof durationMs === 'number' &&
     durationMs >= 0 &&
     durationMs < 1e12
   )
+}
+
+function isListOfText(value: unknown): boolean {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string')
 }
 
 /** A shell lists rotated files by name, which is the newest first, or 10 before 2. */

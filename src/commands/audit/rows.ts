@@ -14,10 +14,10 @@ interface Ending {
   readonly check?: string
 }
 
-/** One request. `time` is when it was granted or refused. */
+/** One request. `time` is when it was granted or refused, or when it finished browser mode. */
 export interface Row extends AuditFields, Ending {
   readonly time: string
-  readonly outcome: 'finished' | 'aborted' | 'refused' | 'unfinished'
+  readonly outcome: 'finished' | 'aborted' | 'refused' | 'unfinished' | 'impersonation.finished'
 }
 
 /**
@@ -56,6 +56,8 @@ export class RowJoiner {
       case 'switch.refused':
         if (granted !== undefined && refusesLateGrant(record, granted)) this.#release(key)
         return [rowOf(record, 'refused')]
+      case 'impersonation.finished':
+        return [rowOf(record, record.event)]
       default:
         return []
     }
@@ -87,8 +89,7 @@ export class RowJoiner {
   }
 
   /**
-   * Drops the newest grant with this key, if there is one. An older one was left by a process that
-   * died.
+   * Drops the newest grant with this key, if there is one. An older one has lost its ending.
    */
   #release(key: string): void {
     const waiting = this.#open.get(key) ?? []
@@ -113,15 +114,19 @@ function rowOf(record: AuditRecord, outcome: Row['outcome'], time = record.time)
     time,
     outcome,
     requestId: record.requestId,
+    traceId: record.traceId,
     caller: record.caller,
+    actors: record.actors,
     target: record.target,
     method: record.method,
     methodOverrides: record.methodOverrides,
+    host: record.host,
     path: record.path,
     ip: record.ip,
     authMethod: record.authMethod,
     reason: record.reason,
     grant: record.grant,
+    limitRoles: record.limitRoles,
     attributes: record.attributes,
     status,
     durationMs,

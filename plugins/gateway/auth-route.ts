@@ -4,9 +4,11 @@ import {
   AUTH_PATH,
   originalRequest,
   refusalHeaders,
+  relayableStatus,
   upstreamHeaders
 } from '../../src/gateway/forward-auth.js'
 import { identityHeaders } from '../../src/gateway/proxy/identity-headers.js'
+import { refuseUnremoved } from '../../src/gateway/unremoved-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import { OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
@@ -25,24 +27,29 @@ export async function authRoute(
     const { state } = scope
     const fromProxy = state.isTrustedProxy(request.socket.remoteAddress)
     const original = originalRequest(state.options.forwardAuth?.flavour, fromProxy, request)
-    if (original instanceof SwitchOnceError) {
-      return {
-        methods: [request.method],
-        url: request.url,
-        path: withoutQuery(request.url),
-        route: original
-      }
+    if (original instanceof SwitchOnceError) return refusedSubject(request, original)
+    const { headers } = request.raw
+    if (original.origin !== undefined) {
+      // The client's scheme and host are read from these, and this proxy leaves them to the client.
+      headers['x-forwarded-proto'] = original.origin.scheme
+      headers['x-forwarded-host'] = original.origin.host
     }
-    return subjectOf(state, original.method, original.url, request.headers)
+    const subject = subjectOf(state, original.method, original.url, headers)
+    const refusal = refuseUnremoved(state, headers)
+    return refusal === undefined ? subject : { ...subject, route: refusal }
   }
 
   async function allow(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const { state } = inFlightOf(request)
-    const identity = await identityHeaders(state, request.switchOnce)
-    // A switch has taken the cookies out of the request by now.
-    const cookie = state.headerRules.cookieFor(request.headers.cookie)
+    const { identityRules, headerRules } = state
+    const keepsOwnLogin = identityRules.keepsOwnLogin(request.switchOnce)
+    const identity = keepsOwnLogin
+      ? { authorization: request.headers.authorization ?? '' }
+      : await identityHeaders(state, request.switchOnce)
+    // A switch has taken the caller's cookies out of the request by now.
+    const cookie = headerRules.cookieFor(request.headers.cookie, keepsOwnLogin)
     return reply
-      .headers(upstreamHeaders(identity, cookie, request.id))
+      .headers(upstreamHeaders(identityRules.names, identity, cookie, request.id))
       .header('cache-control', 'no-store')
       .send()
   }
@@ -53,9 +60,21 @@ export async function authRoute(
     }
     done()
   })
+  app.addHook('onSend', (_request, reply, _payload, done) => {
+    void reply.code(relayableStatus(scope.state.options.forwardAuth?.flavour, reply.statusCode))
+    done()
+  })
   // The route answers in `onRequest`, before body parsing, because the subrequest may have the
   // client's Content-Type without the client's body.
   const route = { config: { [OWN_ROUTE]: { subject } }, onRequest: allow, handler: allow }
   app.all(AUTH_PATH, route)
   app.all(`${AUTH_PATH}/*`, route)
+}
+
+/** A question that cannot be read is recorded as the request that it is itself. */
+function refusedSubject(
+  { method, url }: FastifyRequest,
+  refusal: SwitchOnceError
+): ReturnType<typeof subjectOf> {
+  return { methods: [method], url, path: withoutQuery(url), route: refusal }
 }

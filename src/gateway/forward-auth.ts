@@ -1,13 +1,8 @@
 import { METHODS, STATUS_CODES } from 'node:http'
-import type { Static } from '@sinclair/typebox'
+import { Type, type Static } from '@sinclair/typebox'
 import { OneOf, Section } from '../config/types.js'
 import { SwitchOnceError } from '../support/errors.js'
-import {
-  headerValue,
-  REASON_HEADER,
-  TARGET_HEADER,
-  type RequestHeaders
-} from '../identity/headers.js'
+import { headerValue, type RequestHeaders } from '../identity/headers.js'
 import { ENDPOINTS } from '../routes/rules.js'
 import { withoutQuery } from '../routes/readings.js'
 
@@ -15,16 +10,34 @@ export const AUTH_PATH = `${ENDPOINTS}/auth`
 
 export const ForwardAuthSchema = Section({
   /** The front proxy. It decides where the original method and URL are read from. */
-  flavour: OneOf('nginx', 'caddy', 'traefik', 'envoy')
+  flavour: OneOf('nginx', 'caddy', 'traefik', 'envoy', 'ingress-nginx'),
+  /**
+   * Identity headers that the proxy removes or overwrites after it has asked. A request that has
+   * any other is refused, since the gateway cannot remove it. Default: none.
+   */
+  removedByProxy: Type.Optional(
+    Type.Array(
+      Type.String({ pattern: '^[\\w.-]+$', expected: 'a header name, such as Remote-User' }),
+      {
+        expected: 'a list, such as [Remote-User]'
+      }
+    )
+  )
 })
 
-type Flavour = Static<typeof ForwardAuthSchema>['flavour']
+export type Flavour = Static<typeof ForwardAuthSchema>['flavour']
 
 type Headers = Readonly<Record<string, string>>
 
 interface RequestLine {
   readonly method: string
   readonly url: string
+}
+
+/** The client's request that the proxy is asking about. */
+interface OriginalRequest extends RequestLine {
+  /** Where the client sent it, for a proxy that sends no `X-Forwarded-Proto` or `-Host`. */
+  readonly origin?: { readonly scheme: string; readonly host: string }
 }
 
 /** The subrequest in which a front proxy asks whether to allow a client's request. */
@@ -37,33 +50,20 @@ interface AuthRequest extends RequestLine {
 const REQUEST_LINE_HEADERS = {
   nginx: ['x-original-method', 'x-original-uri'],
   caddy: ['x-forwarded-method', 'x-forwarded-uri'],
-  traefik: ['x-forwarded-method', 'x-forwarded-uri']
+  traefik: ['x-forwarded-method', 'x-forwarded-uri'],
+  'ingress-nginx': ['x-original-method', 'x-original-url']
 } as const
 
-/**
- * Every response has all of these headers, so that a proxy which can only overwrite headers leaves
- * none of the client's. An empty value means "send none".
- */
-const NO_IDENTITY = { 'x-auth-user': '', 'x-auth-roles': '', 'x-auth-actor': '', authorization: '' }
-
-/**
- * The headers that the proxy is configured not to pass on from the client. Some frameworks serve
- * the path in the last two in place of the one that was authorized.
- */
-const REMOVED_BY_PROXY = new Set([
-  ...Object.keys(NO_IDENTITY),
-  TARGET_HEADER,
-  REASON_HEADER,
-  'x-original-url',
-  'x-rewrite-url'
-])
+// The host is the client's Host header, in which nginx allows no slash. A URL parser would change
+// the path's spelling, and a query with no path before it must not be searched for one.
+const ORIGINAL_URL = /^(https?):\/\/([^/?#]*)(\/.*)$/
 
 /** The client's request that the proxy is asking about, or why we will not answer. */
 export function originalRequest(
   flavour: Flavour | undefined,
   fromProxy: boolean,
   authRequest: AuthRequest
-): RequestLine | SwitchOnceError {
+): OriginalRequest | SwitchOnceError {
   if (flavour === undefined) {
     return new SwitchOnceError(
       'NOT_SUPPORTED',
@@ -77,10 +77,7 @@ export function originalRequest(
       { check: 'trustedProxies' }
     )
   }
-  const original =
-    flavour === 'envoy'
-      ? fromRequestLine(authRequest)
-      : fromHeaders(authRequest, REQUEST_LINE_HEADERS[flavour])
+  const original = readOriginal(flavour, authRequest)
   if (original === undefined || !isValid(original)) {
     return new SwitchOnceError(
       'BAD_REQUEST',
@@ -88,14 +85,20 @@ export function originalRequest(
         "Check the front proxy's configuration."
     )
   }
-  const unsafeHeader = Object.keys(authRequest.headers).find(evadesRemoval)
-  if (unsafeHeader !== undefined) {
-    return new SwitchOnceError(
-      'BAD_HEADER',
-      `The header ${unsafeHeader.slice(0, 64)} may not be sent to this service. Leave it out.`
-    )
-  }
   return original
+}
+
+function readOriginal(flavour: Flavour, authRequest: AuthRequest): OriginalRequest | undefined {
+  if (flavour === 'envoy') return fromRequestLine(authRequest)
+  const line = fromHeaders(authRequest, REQUEST_LINE_HEADERS[flavour])
+  if (flavour !== 'ingress-nginx' || line === undefined) return line
+  // An Ingress cannot hide one path without a snippet. But the controller puts both of these on
+  // every request that it relays, and takes the first off its own questions.
+  const { 'x-forwarded-proto': proto, 'x-forwarded-port': port } = authRequest.headers
+  if (proto !== undefined && port !== undefined) return undefined
+  const [, scheme, host, url] = ORIGINAL_URL.exec(line.url) ?? []
+  if (scheme === undefined || host === undefined || url === undefined) return undefined
+  return { method: line.method, url, origin: { scheme, host } }
 }
 
 /**
@@ -107,16 +110,8 @@ function isValid({ method, url }: RequestLine): boolean {
 
 function expectedFrom(flavour: Flavour): string {
   if (flavour === 'envoy') return `the request's path after ${AUTH_PATH}`
-  return `${REQUEST_LINE_HEADERS[flavour].join(' and ')}, once each, at ${AUTH_PATH}`
-}
-
-/** Proxies remove headers by exact name, and many upstreams read X_Auth_User as X-Auth-User. */
-function evadesRemoval(name: string): boolean {
-  const normalized = name.replace(/[^a-z0-9]/g, '-')
-  return (
-    !REMOVED_BY_PROXY.has(name) &&
-    (REMOVED_BY_PROXY.has(normalized) || normalized.startsWith('x-auth-'))
-  )
+  const expected = `${REQUEST_LINE_HEADERS[flavour].join(' and ')}, once each, at ${AUTH_PATH}`
+  return flavour === 'ingress-nginx' ? `${expected}, and no x-forwarded-proto` : expected
 }
 
 // The next two functions accept only the exact spelling of the auth path, so that it is the only
@@ -134,13 +129,25 @@ function fromHeaders(
   return { method: headerValue(headers, method) ?? '', url: headerValue(headers, uri) ?? '' }
 }
 
-/** What the proxy is to send upstream in place of the client's headers of the same names. */
+/**
+ * What the proxy is to send upstream in place of the client's headers of the same names. Every one
+ * of `names` is there, so that a proxy which can only overwrite headers leaves none of the
+ * client's. An empty value means "send none".
+ */
 export function upstreamHeaders(
+  names: readonly string[],
   identity: Headers,
   cookie: string | undefined,
   requestId: string
 ): Headers {
-  return { ...NO_IDENTITY, ...identity, cookie: cookie ?? '', 'x-request-id': requestId }
+  const headers: Record<string, string> = { cookie: cookie ?? '', 'x-request-id': requestId }
+  for (const name of names) headers[name] = identity[name] ?? ''
+  return headers
+}
+
+/** ingress-nginx turns a 400 into a 500, which would blame the server for the client's mistake. */
+export function relayableStatus(flavour: Flavour | undefined, status: number): number {
+  return flavour === 'ingress-nginx' && status === 400 ? 403 : status
 }
 
 /** nginx drops the body of a refusal, so it gets a copy in a header, as JSON in ASCII. */

@@ -7,14 +7,14 @@ import { start, systemProgram } from './processes.js'
 
 const caddy = systemProgram('caddy')
 
-/** A configuration from config/proxies, with the addresses of this test's servers. */
-function shipped(name, { address, gateway, service }) {
+/** A configuration from `folder`, after `edit`, with the addresses of this test's servers. */
+function shipped(name, { address, gateway, service, folder = 'config/proxies', edit = String }) {
   const addresses = {
     '127.0.0.1:8080': address,
     '127.0.0.1:4180': new URL(gateway).host,
     '127.0.0.1:3000': new URL(service).host
   }
-  return readFileSync(join(repository, 'config/proxies', name), 'utf8').replace(
+  return edit(readFileSync(join(repository, folder, name), 'utf8')).replace(
     /127\.0\.0\.1:\d+/g,
     (found) => addresses[found]
   )
@@ -35,8 +35,8 @@ async function startCaddy(t, configFor, files = {}) {
 }
 
 /**
- * Each `start(t, { gateway, service }, tls?)` runs the shipped configuration and returns its URL.
- * `tls` is `{ lines, files }`.
+ * Each `start(t, { gateway, service, folder?, edit? }, tls?)` runs the shipped configuration and
+ * returns its URL. `tls` is `{ lines, files }`.
  */
 export const frontProxies = {
   nginx: {

@@ -14,6 +14,8 @@ export interface Client {
   readonly ip: string | null
   /** Whether the client used HTTPS. */
   readonly secure: boolean
+  /** The host that the client asked for, where a trusted proxy reports it. */
+  readonly host?: string | undefined
 }
 
 /** Who sent a request, and how: the peer itself, or the client that a trusted proxy reports. */
@@ -33,7 +35,8 @@ export function clientOf({ socket, headers }: IncomingMessage, isTrusted: IsTrus
   const scheme = listOf(headers, 'x-forwarded-proto').at(-1)
   return {
     ip: unmapped(proxyAddr(cleaned as IncomingMessage, isTrusted)),
-    secure: scheme === undefined ? encrypted : /^(https|wss)$/i.test(scheme)
+    secure: scheme === undefined ? encrypted : /^(https|wss)$/i.test(scheme),
+    host: listOf(headers, 'x-forwarded-host').at(-1)
   }
 }
 

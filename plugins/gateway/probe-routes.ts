@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify'
+import { isWithdrawn } from '../../src/gateway/listener/withdrawal.js'
 import { readinessOf } from '../../src/gateway/readiness.js'
 import { OWN_ROUTE } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
@@ -17,7 +18,8 @@ export async function probeRoutes(
   )
 
   app.get('/ready', PUBLIC_ROUTE, async (_request, reply) => {
-    const readiness = await readinessOf(scope.engine)
+    const probed = await readinessOf(scope.engine)
+    const readiness = isWithdrawn(app.server) ? { ...probed, ready: false, draining: true } : probed
     return reply
       .code(readiness.ready ? 200 : 503)
       .header('cache-control', 'no-store')

@@ -1,9 +1,11 @@
 import { createServer, type Server } from 'node:http'
-import { AggregatorRegistry, Counter, Histogram, Registry } from 'prom-client'
+import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client'
 import type { AuditLog } from '../audit/log.js'
 
 /** One process's figures, in a form that can be sent to another and added up. */
-export type MetricsSnapshot = readonly object[]
+export type MetricsSnapshot = readonly { readonly name: string }[]
+
+const CERTIFICATE_EXPIRY = 'switch_once_tls_certificate_expiry_timestamp_seconds'
 
 /** Every label has a fixed set of values: none comes from a request. */
 export class Metrics {
@@ -31,6 +33,8 @@ export class Metrics {
     registers: [this.#registry]
   })
 
+  #certificateExpiry: Gauge | undefined
+
   watch(audit: AuditLog): void {
     this.#switches.inc({ outcome: 'granted' }, 0)
     audit.on('switch.granted', () => this.#switches.inc({ outcome: 'granted' }))
@@ -48,6 +52,17 @@ export class Metrics {
     this.#durations.observe({ status: statusClass }, milliseconds / 1000)
   }
 
+  /** The gauge is made on first use, so that a listener without TLS does not report 1970. */
+  setCertificateExpiry(milliseconds: number): void {
+    this.#certificateExpiry ??= new Gauge({
+      name: CERTIFICATE_EXPIRY,
+      help: "When the listener's certificate, or one in its chain, expires.",
+      aggregator: 'min',
+      registers: [this.#registry]
+    })
+    this.#certificateExpiry.set(milliseconds / 1000)
+  }
+
   snapshot(): Promise<MetricsSnapshot> {
     return this.#registry.getMetricsAsJSON()
   }
@@ -55,6 +70,11 @@ export class Metrics {
 
 export function sumSnapshots(snapshots: readonly MetricsSnapshot[]): Promise<MetricsSnapshot> {
   return registryOf(snapshots).getMetricsAsJSON()
+}
+
+/** What still counts of a process that has exited. It serves no certificate. */
+export function withoutGauges(snapshot: MetricsSnapshot): MetricsSnapshot {
+  return snapshot.filter(({ name }) => name !== CERTIFICATE_EXPIRY)
 }
 
 export function createMetricsServer(collect: () => Promise<MetricsSnapshot>): Server {

@@ -3,7 +3,10 @@ import { callWithin, HOST_TIMEOUT_MS } from '../support/steps.js'
 
 interface Readiness {
   readonly ready: boolean
+  /** Whether the keys of every issuer can be had. */
   readonly keys: boolean
+  /** The detail of `keys`, where there are several issuers. */
+  readonly issuers?: readonly { readonly issuer: string; readonly keys: boolean }[] | undefined
   readonly directory: boolean
   readonly audit: boolean
 }
@@ -18,14 +21,23 @@ export function readinessOf(engine: Engine): Promise<Readiness> {
 }
 
 async function probe(engine: Engine): Promise<Readiness> {
-  const [keys, directory, audit] = await Promise.all([
-    passes(() => engine.authentication.ready()),
+  const [issuers, directory, audit] = await Promise.all([
+    engine.authentication.readiness(),
     passes(() => engine.directory.ready()),
     passes(() => engine.audit.assertWritable())
   ])
-  // Without the audit log only switches fail. Taking the replica out of service would stop everyone
-  // else too.
-  return { ready: keys && directory, keys, directory, audit }
+  // An issuer that is down fails only its own callers, and the audit log only switches. Taking the
+  // replica out of service would stop everyone else too.
+  const keys = issuers.every(({ ready }) => ready)
+  const canAuthenticate = keys || issuers.some(({ ready }) => ready)
+  const detail = issuers.map(({ issuer, ready }) => ({ issuer, keys: ready }))
+  return {
+    ready: canAuthenticate && directory,
+    keys,
+    issuers: detail.length > 1 ? detail : undefined,
+    directory,
+    audit
+  }
 }
 
 async function passes(check: () => unknown): Promise<boolean> {

@@ -1,4 +1,3 @@
-import type { SecureContextOptions } from 'node:tls'
 import type { AuditLog } from '../audit/log.js'
 import type { CreateVerifier } from '../authentication/jwt/keys.js'
 import type { OptionWarning } from '../config/input-error.js'
@@ -11,7 +10,9 @@ import type { ConnectionPool } from './proxy/connection-pool.js'
 import { compileIdentityRules, type IdentityRules } from './proxy/identity-headers.js'
 import { compileHeaderRules, type HeaderRules } from './proxy/request-headers.js'
 import { timeoutsOf, type GatewayOptions, type Timeouts } from './schema.js'
-import { readListenTls } from './tls.js'
+import { readListenTls, type ListenTls } from './tls.js'
+import { forwardAuthWarnings } from './unremoved-headers.js'
+import { expiryWarnings } from './listener/expiry.js'
 import { compileTrustedProxies, type IsTrustedProxy } from './listener/trusted-proxies.js'
 import { compileUpstreams } from './proxy/upstreams.js'
 
@@ -25,7 +26,7 @@ export interface GatewayState {
   readonly headerRules: HeaderRules
   readonly upstreams: ReadonlyMap<string, ConnectionPool>
   readonly assertions: Assertions | undefined
-  readonly tls: SecureContextOptions | undefined
+  readonly tls: ListenTls | undefined
   readonly timeouts: Timeouts
   readonly warnings: readonly OptionWarning[]
   /** Responses that are already streaming from an upstream run to their end. */
@@ -40,8 +41,8 @@ export async function compileGateway(
 ): Promise<GatewayState> {
   const rules = compileRules(options.routes)
   const isTrustedProxy = compileTrustedProxies(options.trustedProxies ?? [], ['trustedProxies'])
-  const tls = options.listen?.tls && readListenTls(options.listen.tls)
   if (options.cors !== undefined) checkOrigins(options.cors)
+  const tls = options.listen?.tls && readListenTls(options.listen.tls, options.workers)
   const upstreams = compileUpstreams(options)
   const assertions = options.assertion && (await compileAssertions(options.assertion))
   const identityRules = compileIdentityRules(options, assertions)
@@ -60,7 +61,13 @@ export async function compileGateway(
     assertions,
     tls,
     timeouts: timeoutsOf(options),
-    warnings: [...engine.warnings, ...rules.warnings(), ...gatewayWarnings(options)],
+    warnings: [
+      ...engine.warnings,
+      ...rules.warnings(),
+      ...gatewayWarnings(options),
+      ...forwardAuthWarnings(options),
+      ...expiryWarnings(tls, context.now())
+    ],
     close() {
       for (const pool of upstreams.values()) pool.close()
       return engine.close()

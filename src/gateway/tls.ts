@@ -1,15 +1,25 @@
-import { createHash, createPrivateKey, X509Certificate } from 'node:crypto'
-import { createSecureContext, type SecureContextOptions } from 'node:tls'
+import { constants, createHash } from 'node:crypto'
+import type { SecureContextOptions } from 'node:tls'
 import { Type, type Static } from '@sinclair/typebox'
-import { OptionError, type KeyPath } from '../config/input-error.js'
-import { readPem } from '../config/text-file.js'
-import { Pem, Section } from '../config/types.js'
+import { OptionError } from '../config/input-error.js'
+import {
+  readCertificates,
+  readKeyPair,
+  readRevocationLists,
+  type KeyPair
+} from '../config/key-pair.js'
+import { isKeyMaterial } from '../config/pem.js'
+import { Passphrase, Pem, Section } from '../config/types.js'
 
 export const ListenTlsSchema = Section({
-  /** The server's certificate, as a file or PEM text. Its chain may follow it. */
-  cert: Pem,
-  /** The certificate's private key, with no passphrase. */
-  key: Pem,
+  /** The server's certificate, and its chain. It is required, unless `pfx` is set. */
+  cert: Type.Optional(Pem),
+  /** The certificate's private key. Default: the one in `cert`. */
+  key: Type.Optional(Pem),
+  /** A PKCS #12 file, in place of `cert` and `key`. */
+  pfx: Type.Optional(Pem),
+  /** Opens an encrypted `key`, or `pfx`. Default: none. */
+  passphrase: Type.Optional(Passphrase),
   /** The CAs that client certificates are verified against. Default: none is asked for. */
   clientCa: Type.Optional(Pem),
   /** Revocation lists for client certificates. It needs `clientCa`. Default: none. */
@@ -19,95 +29,53 @@ export const ListenTlsSchema = Section({
 export const UpstreamTlsSchema = Section({
   /** The CAs that the upstream's certificate is verified against. Default: Node's CAs. */
   ca: Type.Optional(Pem),
-  /** The gateway's own client certificate. It needs `key`. Default: none. */
+  /** The gateway's own client certificate. Default: none. */
   cert: Type.Optional(Pem),
-  /** The private key of `cert`, with no passphrase. */
-  key: Type.Optional(Pem)
+  /** The private key of `cert`. Default: the one in `cert`. */
+  key: Type.Optional(Pem),
+  /** A PKCS #12 file, in place of `cert` and `key`. */
+  pfx: Type.Optional(Pem),
+  /** Opens an encrypted `key`, or `pfx`. Default: none. */
+  passphrase: Type.Optional(Passphrase)
 })
 
-type PemOption = Static<typeof Pem>
+export type ListenTlsOptions = Static<typeof ListenTlsSchema>
 
-export function readListenTls(tls: Static<typeof ListenTlsSchema>): SecureContextOptions {
-  const at = ['listen', 'tls']
+/** `listen.tls`, as Node's TLS server takes it. */
+export type ListenTls = SecureContextOptions & KeyPair
+
+const LISTEN_TLS = ['listen', 'tls']
+
+export function readListenTls(tls: ListenTlsOptions, workers = 1): ListenTls {
   if (tls.crl !== undefined && tls.clientCa === undefined) {
-    throw new OptionError([...at, 'crl'], 'needs clientCa')
+    throw new OptionError([...LISTEN_TLS, 'crl'], 'needs clientCa')
   }
-  const ca = tls.clientCa && readCertificates(tls.clientCa, [...at, 'clientCa'])
-  // The CRLs are passed as a list, because Node reads only the first CRL in a string.
-  const crl =
-    tls.crl &&
-    readBlocks(tls.crl, 'X509 CRL', [...at, 'crl'], (crl) => createSecureContext({ crl }))
+  const ca = tls.clientCa && readCertificates(tls.clientCa, [...LISTEN_TLS, 'clientCa'])
+  const crl = tls.crl && readRevocationLists(tls.crl, [...LISTEN_TLS, 'crl'])
   // A resumed session is not verified again. This id changes with the CAs and CRLs, so that a
   // session from before a change cannot be resumed.
   const sessionIdContext = createHash('sha256')
     .update(JSON.stringify([ca, crl]))
     .digest('hex')
     .slice(0, 32)
-  return { ...readKeyPair(tls.cert, tls.key, at), ca, crl, sessionIdContext }
+  // A session that another worker resumes would lack the intermediates that the client sent.
+  const secureOptions = ca !== undefined && workers > 1 ? constants.SSL_OP_NO_TICKET : undefined
+  return { ...readListenKeyPair(tls), ca, crl, sessionIdContext, secureOptions }
 }
 
-export function readUpstreamTls({
-  ca,
-  cert,
-  key
-}: Static<typeof UpstreamTlsSchema> = {}): SecureContextOptions {
-  const at = ['upstreamTls']
-  if ((cert === undefined) !== (key === undefined)) {
-    throw new OptionError(at, 'needs both cert and key, or neither')
-  }
-  const trust = { ca: ca && readCertificates(ca, [...at, 'ca']) }
-  if (cert === undefined || key === undefined) return trust
-  return { ...trust, ...readKeyPair(cert, key, at) }
+export function readListenKeyPair(tls: ListenTlsOptions): KeyPair {
+  return readKeyPair(tls, (option) => [...LISTEN_TLS, option])
 }
 
-function readKeyPair(
-  certOption: PemOption,
-  keyOption: PemOption,
-  at: KeyPath
-): SecureContextOptions {
-  const cert = readCertificates(certOption, [...at, 'cert']).join('\n')
-  const key = readPem(keyOption, [...at, 'key'])
-  const privateKey = orOptionError(
-    () => createPrivateKey(key),
-    [...at, 'key'],
-    'is not a private key, or has a passphrase'
-  )
-  if (!new X509Certificate(cert).checkPrivateKey(privateKey)) {
-    throw new OptionError([...at, 'key'], 'does not belong to the first certificate in cert')
-  }
-  orOptionError(
-    () => createSecureContext({ cert, key }),
-    [...at, 'cert'],
-    'cannot be used for TLS: its key or its signature is too weak'
-  )
-  return { cert, key }
+/** The files that `readListenKeyPair` reads. */
+export function keyPairFiles({ cert, key, pfx }: ListenTlsOptions): string[] {
+  return [cert, key, pfx]
+    .filter((source) => typeof source === 'string')
+    .filter((source) => !isKeyMaterial(source))
 }
 
-function readCertificates(option: PemOption, path: KeyPath): string[] {
-  return readBlocks(option, 'CERTIFICATE', path, (block) => new X509Certificate(block))
-}
-
-/** Each PEM block is parsed here, because TLS silently skips a damaged certificate. */
-function readBlocks(
-  option: PemOption,
-  label: string,
-  path: KeyPath,
-  parse: (block: string) => unknown
-): string[] {
-  const blocks = readPem(option, path)
-    .split(/(?=-----BEGIN )/)
-    .filter((block) => block.startsWith(`-----BEGIN ${label}-----`))
-  if (blocks.length === 0) throw new OptionError(path, `has no "-----BEGIN ${label}-----" block`)
-  blocks.forEach((block, index) =>
-    orOptionError(() => parse(block), path, `block ${index + 1} is damaged or cut short`)
-  )
-  return blocks
-}
-
-function orOptionError<T>(action: () => T, path: KeyPath, problem: string): T {
-  try {
-    return action()
-  } catch {
-    throw new OptionError(path, problem)
-  }
+export function readUpstreamTls(tls: Static<typeof UpstreamTlsSchema> = {}): SecureContextOptions {
+  const trust = { ca: tls.ca && readCertificates(tls.ca, ['upstreamTls', 'ca']) }
+  if ((tls.cert ?? tls.key ?? tls.pfx) === undefined) return trust
+  return { ...trust, ...readKeyPair(tls, (option) => ['upstreamTls', option]) }
 }

@@ -51,7 +51,7 @@ t.test('a mistake is named by file, line and key', async (t) => {
     ],
     [`${UPSTREAM}workers: 0`, /:4: workers: expected a whole number/],
     [`${UPSTREAM}timeouts: { idle: 60s }`, /:4: timeouts.idle: expected seconds/],
-    [`${UPSTREAM}upstreamTls: { cert: server.pem }`, /:4: upstreamTls: needs both/],
+    [`${UPSTREAM}upstreamTls: { cert: server.pem }`, /:4: upstreamTls.key: is required/],
     [
       `${UPSTREAM}assertion: { key: issuer.pem, issuer: a, audience: b }`,
       /:4: assertion.key: is not a private key/

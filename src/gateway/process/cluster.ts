@@ -3,9 +3,9 @@ import type { OptionWarning } from '../../config/input-error.js'
 import type { Logger } from '../../support/context.js'
 import { messageOf } from '../../support/errors.js'
 import { callWithin } from '../../support/steps.js'
-import { sumSnapshots, type MetricsSnapshot } from '../metrics.js'
+import { sumSnapshots, withoutGauges, type MetricsSnapshot } from '../metrics.js'
 import { timeoutsOf, type GatewayOptions } from '../schema.js'
-import type { Runner, StartResult } from './runner.js'
+import { DISMISS_SIGNAL, type Runner, type StartResult, type StopOptions } from './runner.js'
 import { remoteRunnerOf, type RemoteRunner } from './ipc.js'
 
 const RESPAWN_DELAY_MS = 1000
@@ -61,7 +61,7 @@ export class ClusterRunner implements Runner {
     await Promise.all(
       others.map(async ({ runner, worker }) => {
         // A worker that cannot reload must not keep serving rules that the others have dropped.
-        await runner.reload(options).catch(() => worker.process.kill('SIGTERM'))
+        await runner.reload(options).catch(() => worker.process.kill(DISMISS_SIGNAL))
       })
     )
     return warnings
@@ -82,12 +82,13 @@ export class ClusterRunner implements Runner {
     return sumSnapshots([await this.#exitedMetrics, ...current])
   }
 
-  async stop(): Promise<void> {
+  async stop({ delay }: StopOptions): Promise<void> {
     this.#isRunning = false
     const signalAll = (signal: NodeJS.Signals): void =>
       this.#children.forEach(({ worker }) => worker.process.kill(signal))
-    signalAll('SIGTERM')
-    const timer = setTimeout(signalAll, timeoutsOf(this.options).drain + EXIT_GRACE_MS, 'SIGKILL')
+    signalAll(delay ? 'SIGTERM' : DISMISS_SIGNAL)
+    const { drainDelay, drain } = timeoutsOf(this.options)
+    const timer = setTimeout(signalAll, drainDelay + drain + EXIT_GRACE_MS, 'SIGKILL')
     await Promise.all([...this.#children].map(({ exited }) => exited))
     clearTimeout(timer)
   }
@@ -125,7 +126,7 @@ export class ClusterRunner implements Runner {
   #onExit(child: Child): void {
     this.#children.delete(child)
     this.#exitedMetrics = this.#exitedMetrics.then((earlier) =>
-      sumSnapshots([earlier, child.metrics])
+      sumSnapshots([earlier, withoutGauges(child.metrics)])
     )
     if (!this.#isRunning) return
     const { pid, exitCode, signalCode } = child.worker.process
@@ -144,7 +145,7 @@ export class ClusterRunner implements Runner {
       () => this.log.info({ worker: worker.process.pid }, 'a new worker is listening'),
       (error: unknown) => {
         this.log.error({ reason: messageOf(error) }, 'a new worker could not start')
-        worker.process.kill('SIGTERM')
+        worker.process.kill(DISMISS_SIGNAL)
       }
     )
   }

@@ -2,6 +2,14 @@ import type { OptionWarning } from '../../config/input-error.js'
 import type { MetricsSnapshot } from '../metrics.js'
 import type { GatewayOptions } from '../schema.js'
 
+/** Stops a worker as SIGTERM does, but without `timeouts.drainDelay`. */
+export const DISMISS_SIGNAL = 'SIGUSR2'
+
+export interface StopOptions {
+  /** Whether to report "not ready" and go on serving for `timeouts.drainDelay` first. */
+  readonly delay: boolean
+}
+
 export interface StartResult {
   /** Where the gateway is listening. */
   readonly url: string
@@ -20,5 +28,5 @@ export interface Runner {
   reopenAudit(): Promise<void>
   metrics(): Promise<MetricsSnapshot>
   /** Stops listening, and resolves when the requests in flight have drained. */
-  stop(): Promise<void>
+  stop(options: StopOptions): Promise<void>
 }

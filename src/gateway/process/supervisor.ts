@@ -34,15 +34,18 @@ export async function supervise(
       if (!isStopping) await reload(await creating, file, config.value, log)
     })
   })
+  let metricsServer: Server | undefined
+  let hasStarted = false
   try {
-    const metricsServer = await starting
+    metricsServer = await starting
+    hasStarted = true
     const signal = await stopSignal
     log.info({ signal }, 'draining')
-    metricsServer?.close()
   } finally {
     isStopping = true
     const runner = await creating
-    await runner.stop()
+    await runner.stop({ delay: hasStarted })
+    metricsServer?.close()
   }
 }
 

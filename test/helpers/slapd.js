@@ -1,25 +1,22 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { Attribute, Change, Client } from 'ldapts'
 import { createTestAuthority } from '../../dist/plugins/testing.js'
 import { folderWith } from './files.js'
 import { freePort } from './http.js'
+import { GROUPS, PASSWORD, PEOPLE, replacing, SUFFIX, toLdif, unit, withClient } from './ldap.js'
 import { untilListening } from './nginx.js'
 import { execute, start, systemProgram } from './processes.js'
 
 export const slapd = systemProgram('slapd')
 slapd.skip ||= !existsSync('/usr/lib/ldap/back_mdb.la') && "slapd is not Debian's"
 
-export const SUFFIX = 'dc=example,dc=edu'
-export const PEOPLE = `ou=people,${SUFFIX}`
-export const GROUPS = `ou=groups,${SUFFIX}`
-export const bind = { dn: `cn=reader,${SUFFIX}`, password: 'made-up-for-this-test' }
+export const bind = { dn: `cn=reader,${SUFFIX}`, password: PASSWORD }
 
 const escapeDn = (value) =>
   [...Buffer.from(value)].map((byte) => `\\${byte.toString(16).padStart(2, '0')}`).join('')
 
-export const person = (uid, more) => ({
-  dn: `uid=${escapeDn(uid)},${PEOPLE}`,
+export const person = (uid, more, parent = PEOPLE) => ({
+  dn: `uid=${escapeDn(uid)},${parent}`,
   objectClass: ['inetOrgPerson', 'extensibleObject'],
   uid,
   cn: uid,
@@ -33,23 +30,22 @@ export const group = (cn, member, more) => ({
   member,
   ...more
 })
-export const unit = (ou, parent = SUFFIX) => ({
-  dn: `ou=${ou},${parent}`,
-  objectClass: 'organizationalUnit',
-  ou
-})
 
 /** Users as a users file states them, in LDAP's terms. `mapped` reads them back. */
-export const peopleFrom = (users) =>
+export const peopleFrom = (users, parent) =>
   users.map(({ username, id, displayName = username, roles, groups, attributes, enabled }) =>
-    person(username, {
-      cn: displayName,
-      employeeNumber: id,
-      employeeType: roles,
-      memberOf: groups?.map((name) => `cn=${name},${GROUPS}`),
-      departmentNumber: attributes?.department,
-      pwdAccountLockedTime: enabled === false ? '000001010000Z' : undefined
-    })
+    person(
+      username,
+      {
+        cn: displayName,
+        employeeNumber: id,
+        employeeType: roles,
+        memberOf: groups?.map((name) => `cn=${name},${GROUPS}`),
+        departmentNumber: attributes?.department,
+        pwdAccountLockedTime: enabled === false ? '000001010000Z' : undefined
+      },
+      parent
+    )
   )
 export const mapped = {
   map: {
@@ -60,26 +56,7 @@ export const mapped = {
   groups: { base: GROUPS }
 }
 
-// Attributes of 389 DS and Active Directory, under the OID arc that is set aside for examples.
-const SYNTAXES = {
-  nsAccountLock: 15,
-  sAMAccountName: 15,
-  objectCategory: 15,
-  userAccountControl: 27,
-  objectGUID: 40
-}
-const FOREIGN = Object.entries(SYNTAXES).map(([name, syntax], index) => {
-  const rules = {
-    15: 'caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch',
-    27: 'integerMatch',
-    40: 'octetStringMatch'
-  }[syntax]
-  return `attributetype ( 2.999.1.${index} NAME '${name}' EQUALITY ${rules} SYNTAX 1.3.6.1.4.1.1466.115.121.1.${syntax} )`
-})
-
 const CONFIG = `${['core', 'cosine', 'nis', 'inetorgperson'].map((name) => `include /etc/ldap/schema/${name}.schema`).join('\n')}
-${FOREIGN.join('\n')}
-objectclass ( 2.999.2.1 NAME 'user' AUXILIARY )
 attributeoptions range=
 modulepath /usr/lib/ldap
 moduleload back_mdb
@@ -100,28 +77,37 @@ access to attrs=userPassword by anonymous auth
 access to attrs=pwdAccountLockedTime by users read
 access to * by * read
 overlay ppolicy
+ppolicy_default "cn=policy,${SUFFIX}"
 `
 
-const toLdif = (entries) =>
-  entries
-    .map((entry) =>
-      Object.entries(entry)
-        .flatMap(([name, values]) =>
-          [values ?? []]
-            .flat()
-            .map((value) => `${name}:: ${Buffer.from(value).toString('base64')}\n`)
-        )
-        .join('')
-    )
-    .join('\n')
+/** A password policy that locks an account after two wrong passwords. */
+export const policy = (cn, more) => ({
+  dn: `cn=${cn},${SUFFIX}`,
+  objectClass: ['device', 'pwdPolicy'],
+  cn,
+  pwdAttribute: '2.5.4.35',
+  pwdLockout: 'TRUE',
+  pwdMaxFailure: '2',
+  ...more
+})
 
-/** Runs slapd with these entries until the test ends. Its certificate is for `hosts`. */
-export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
+/** Runs slapd with these entries until the test ends. */
+export async function startSlapd(t, entries) {
   const authority = await createTestAuthority()
-  const { cert, key } = await authority.server(hosts)
+  const { cert, key } = await authority.server(['127.0.0.1'])
+  const lenient = policy('lenient', { pwdLockout: 'FALSE' })
   const frame = [
     { dn: SUFFIX, objectClass: 'domain', dc: 'example' },
-    { dn: bind.dn, objectClass: 'person', cn: 'reader', sn: 'x', userPassword: bind.password },
+    {
+      dn: bind.dn,
+      objectClass: 'person',
+      cn: 'reader',
+      sn: 'x',
+      userPassword: bind.password,
+      pwdPolicySubentry: lenient.dn
+    },
+    lenient,
+    policy('policy', { pwdLockoutDuration: '600' }),
     unit('people'),
     unit('groups')
   ]
@@ -156,18 +142,9 @@ export async function startSlapd(t, entries, hosts = ['127.0.0.1']) {
       running.child.kill('SIGKILL')
       await running.exited
     },
-    async asAdmin(use) {
-      const client = new Client({ url })
-      await client.bind(`cn=admin,${SUFFIX}`, bind.password)
-      await use(client).finally(() => client.unbind())
-    },
+    asAdmin: (use) => withClient({ url, bind: { ...bind, dn: `cn=admin,${SUFFIX}` } }, use),
     replace: (dn, type, values) =>
-      server.asAdmin((client) =>
-        client.modify(
-          dn,
-          new Change({ operation: 'replace', modification: new Attribute({ type, values }) })
-        )
-      )
+      server.asAdmin((client) => client.modify(dn, replacing(type, values)))
   }
   await server.start()
   return server

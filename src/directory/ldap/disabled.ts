@@ -1,18 +1,16 @@
-import {
-  ExtensibleFilter,
-  OrFilter,
-  PresenceFilter,
-  type Entry as LdapEntry,
-  type Filter
-} from 'ldapts'
+import { ExtensibleFilter, type Entry as LdapEntry, type Filter } from 'ldapts'
+import type { MaybePromise } from '../../support/steps.js'
+import { isOutsideLifetime, LIFETIME_ATTRIBUTES, outsideLifetimeFilter } from './lifetime.js'
+import { isLockedByAdministrator, LOCK_ATTRIBUTES, type DurationReader } from './ppolicy.js'
 import type { LdapOptions } from './schema.js'
-import { anyOf, valuesOf } from './syntax.js'
+import { anyOf, either, present, valuesOf } from './syntax.js'
 
-interface Flag {
-  readonly attribute: string
-  readonly disables: (value: string) => boolean
+interface DisabledRule {
+  /** The attributes to request along with a user's entry. */
+  readonly attributes: readonly string[]
   /** Finds at least the disabled entries. */
-  readonly filter: Filter
+  filter(now: number): Filter
+  isDisabled(entry: LdapEntry, now: number, durationOf: DurationReader): MaybePromise<boolean>
 }
 
 const ACCOUNTDISABLE = 2
@@ -20,15 +18,24 @@ const BITWISE_AND = '1.2.840.113556.1.4.803'
 
 function flag(
   attribute: string,
-  disables: Flag['disables'],
-  filter: Filter = new PresenceFilter({ attribute })
-): Flag {
-  return { attribute, disables, filter }
+  disables: (value: string) => boolean,
+  filter: Filter = present(attribute)
+): DisabledRule {
+  return {
+    attributes: [attribute],
+    filter: () => filter,
+    isDisabled: (entry) => valuesOf(entry, attribute).some(disables)
+  }
 }
 
-// A value that cannot be understood counts as disabled.
+// A value that cannot be understood counts as disabled. A lockout for wrong passwords does not:
+// 389 DS and Active Directory keep theirs in other attributes, which are not read.
 const PRESETS = {
-  openldap: flag('pwdAccountLockedTime', () => true),
+  openldap: {
+    attributes: LOCK_ATTRIBUTES,
+    filter: () => present('pwdAccountLockedTime'),
+    isDisabled: isLockedByAdministrator
+  },
   '389ds': flag('nsAccountLock', (value) => value.toLowerCase() !== 'false'),
   activeDirectory: flag(
     'userAccountControl',
@@ -39,31 +46,38 @@ const PRESETS = {
       value: String(ACCOUNTDISABLE)
     })
   )
+} satisfies Record<string, DisabledRule>
+
+const LIFETIME: DisabledRule = {
+  attributes: LIFETIME_ATTRIBUTES,
+  filter: outsideLifetimeFilter,
+  isDisabled: isOutsideLifetime
 }
 
-interface DisabledRule {
-  readonly attributes: readonly string[]
-  readonly filter: Filter
-  isDisabled(entry: LdapEntry): boolean
-}
-
-/** With no option, every preset applies: servers ignore attributes that they do not know. */
+/**
+ * An account's dates always count. With no option, so does every preset: servers ignore attributes
+ * that they do not know.
+ */
 export function compileDisabled(option: LdapOptions['disabled']): DisabledRule {
-  const flags = flagsOf(option)
+  const rules = [LIFETIME, ...flagsOf(option)]
   return {
-    attributes: flags.map(({ attribute }) => attribute),
-    filter: new OrFilter({ filters: flags.map(({ filter }) => filter) }),
-    isDisabled: (entry) =>
-      flags.some(({ attribute, disables }) => valuesOf(entry, attribute).some(disables))
+    attributes: rules.flatMap((rule) => rule.attributes),
+    filter: (now) => either(...rules.map((rule) => rule.filter(now))),
+    async isDisabled(entry, now, durationOf) {
+      for (const rule of rules) {
+        if (await rule.isDisabled(entry, now, durationOf)) return true
+      }
+      return false
+    }
   }
 }
 
-function flagsOf(option: LdapOptions['disabled']): Flag[] {
+function flagsOf(option: LdapOptions['disabled']): DisabledRule[] {
   if (option === undefined) return Object.values(PRESETS)
   return [typeof option === 'string' ? PRESETS[option] : customFlag(option)]
 }
 
-function customFlag({ attribute, values }: { attribute: string; values?: string[] }): Flag {
+function customFlag({ attribute, values }: { attribute: string; values?: string[] }): DisabledRule {
   if (values === undefined) return flag(attribute, () => true)
   const plain = (value: string): string => value.trim().toLowerCase()
   return flag(

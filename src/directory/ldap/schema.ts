@@ -10,7 +10,8 @@ const GroupsSchema = Section({
   /** Only groups in this subtree count. */
   base: Text,
   /**
-   * Reads the user's `memberOf`, or searches for groups that list the user. Default: `memberOf`.
+   * Reads the user's `memberOf`, or searches for groups that list the user. Default: `memberOf`,
+   * and a search for a user who has none.
    */
   from: Type.Optional(OneOf('memberOf', 'search')),
   /**
@@ -19,8 +20,13 @@ const GroupsSchema = Section({
   member: Type.Optional(Attribute),
   /** For `search`: which entries are groups. Default: every entry. */
   filter: Type.Optional(Text),
-  /** Follows groups within groups. Default: false. */
+  /** Follows groups within groups, also by way of groups outside `base`. Default: false. */
   nested: Type.Optional(Flag),
+  /**
+   * Adds the user's primary group: that of `primaryGroupID` in Active Directory, or of the POSIX
+   * `gidNumber`. Default: false.
+   */
+  primary: Type.Optional(Flag),
   /** Names a group by the first value of its DN, or by its whole DN. Default: `rdn`. */
   name: Type.Optional(OneOf('rdn', 'dn'))
 })
@@ -39,8 +45,16 @@ const DisabledSchema = Type.Union(
 )
 
 export const LdapSchema = Section({
-  /** `ldaps://HOST` or `ldap://HOST`, with a port if need be. */
-  url: Text,
+  /**
+   * `ldaps://HOST` or `ldap://HOST`, with a port if need be. A list names replicas, of which the
+   * next is asked when one fails or is silent.
+   */
+  url: Type.Union(
+    [Text, Type.Unsafe<readonly string[]>(Type.Array(Text, { minItems: 1, maxItems: 10 }))],
+    {
+      expected: 'a URL, or a list of 1 to 10 URLs'
+    }
+  ),
   /** Upgrades an `ldap:` connection before the bind, or fails. Default: false. */
   startTls: Type.Optional(Flag),
   /** The CA of the server's certificate, as a file or PEM text. Default: Node's CAs. */
@@ -63,7 +77,7 @@ export const LdapSchema = Section({
   base: Text,
   /**
    * Which entries are users, disabled ones too. It takes no placeholder. Default:
-   * `(objectClass=person)`.
+   * `(|(objectClass=person)(objectClass=nsPerson))`.
    */
   filter: Type.Optional(Text),
   /** Which LDAP attribute holds each field of a user. */
@@ -83,7 +97,10 @@ export const LdapSchema = Section({
   ),
   /** How a user's groups are found. Default: users have no groups. */
   groups: Type.Optional(GroupsSchema),
-  /** How a disabled account is marked: a preset, or an attribute. Default: all three presets. */
+  /**
+   * How an administrator marks an account as disabled: a preset, or an attribute. An account that
+   * has ended or not begun is disabled in any case. Default: all three presets.
+   */
   disabled: Type.Optional(DisabledSchema)
 })
 

@@ -1,14 +1,33 @@
-import { AndFilter, OrFilter, SubstringFilter, type Entry as LdapEntry, type Filter } from 'ldapts'
+import type { Entry as LdapEntry, Filter } from 'ldapts'
 import type { KeyPath } from '../../config/input-error.js'
+import { pointerKeys } from '../../config/json-pointer.js'
 import { foldName } from '../../identity/names.js'
+import { SwitchOnceError } from '../../support/errors.js'
 import { FaultyEntry, type Entry } from '../entry.js'
 import { badCursor } from '../query.js'
-import type { Store, StoreContext } from '../store.js'
+import { MAX_NAMES_BY, type Store, type StoreContext } from '../store.js'
+import { Checks } from './checks.js'
 import { compileDisabled } from './disabled.js'
+import { parseBase } from './dn.js'
 import { compileGroups, type GroupsReader } from './groups.js'
+import { durationReader, type DurationReader } from './ppolicy.js'
+import { LIMIT_REMEDIES, resultOf } from './results.js'
 import type { LdapOptions } from './schema.js'
 import { LdapServer } from './server.js'
-import { anyOf, isCutShort, parseBase, parseFilter, valuesOf } from './syntax.js'
+import {
+  allOf,
+  anyOf,
+  BINARY_ATTRIBUTES,
+  containing,
+  either,
+  holding,
+  isCutShort,
+  parseFilter,
+  valuesOf
+} from './syntax.js'
+
+// The users of 389 DS are of the class nsPerson, which does not descend from person.
+const DEFAULT_FILTER = '(|(objectClass=person)(objectClass=nsPerson))'
 
 /** Users in an LDAP server, which is only ever read. */
 export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreContext): Store {
@@ -21,7 +40,7 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
     attributes = {}
   } = options.map ?? {}
   parseBase(base, [...path, 'base'])
-  const isUser = parseFilter(options.filter ?? '(objectClass=person)', [...path, 'filter'])
+  const isUser = parseFilter(options.filter ?? DEFAULT_FILTER, [...path, 'filter'])
   const disabled = compileDisabled(options.disabled)
   const server = new LdapServer(options, path, context)
   const groups = options.groups && compileGroups(options.groups, [...path, 'groups'], server)
@@ -34,12 +53,36 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
     disabled.attributes,
     groups?.attributes
   ].flatMap((names) => names ?? [])
-  const usersWith = (...filters: Filter[]): Filter =>
-    new AndFilter({ filters: [isUser, ...filters] })
+  const users = { base, map: options.map, filter: isUser, nameAttribute, groups }
+  const checks = new Checks(server, users, path, context)
+  const searched = new Set([nameAttribute, displayName, ...context.aliases.flatMap(attributesAt)])
+
+  /** The LDAP attribute behind the field of a user at this JSON Pointer, if one is mapped. */
+  function attributesAt(pointer: string): string[] {
+    const [field, key] = pointerKeys(pointer)
+    if (field === 'id') return [id ?? nameAttribute]
+    if (field === 'displayName') return [displayName]
+    if (field !== 'attributes') return []
+    return Object.entries(attributes).flatMap(([name, attribute]) =>
+      name === key ? attribute : []
+    )
+  }
+
+  async function* namesWith(conditions: Filter[]): AsyncIterable<string> {
+    const query = { filter: allOf(isUser, ...conditions), attributes: [nameAttribute] }
+    try {
+      for await (const entry of server.stream(base, query)) {
+        yield* valuesOf(entry, nameAttribute).slice(0, 1)
+      }
+    } catch (error) {
+      throw withRemedy(error)
+    }
+  }
 
   async function toEntries(
     found: LdapEntry,
-    groupsOf: GroupsReader | undefined
+    groupsOf: GroupsReader | undefined,
+    durationOf: DurationReader
   ): Promise<(Entry | FaultyEntry)[]> {
     const names = valuesOf(found, nameAttribute)
     const [username] = names
@@ -62,6 +105,8 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
     }
     const memberships = await groupsOf?.(found, username)
     if (memberships instanceof FaultyEntry) return [memberships]
+    if (memberships?.length === 0) await checks.groups()
+    if (id !== undefined && valuesOf(found, id).length === 0) checks.noteNoId(found.dn, id)
     return [
       {
         username,
@@ -70,39 +115,47 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
         roles: roles === undefined ? undefined : valuesOf(found, roles),
         groups: memberships,
         attributes: mapAttributes(found, attributes),
-        enabled: !disabled.isDisabled(found)
+        enabled: !(await disabled.isDisabled(found, context.now(), durationOf))
       }
     ]
   }
 
   return {
     async read(usernames) {
-      const filter = usersWith(anyOf(nameAttribute, usernames))
+      const filter = allOf(isUser, anyOf(nameAttribute, usernames))
       const found = await server.search(base, {
         filter,
         attributes: [...new Set(wanted)],
-        explicitBufferAttributes: ['objectGUID']
+        explicitBufferAttributes: BINARY_ATTRIBUTES
       })
+      if (found.length === 0) await checks.noteNoUser()
       const groupsOf = groups?.reader()
-      return (await Promise.all(found.map((entry) => toEntries(entry, groupsOf)))).flat()
+      const durationOf = durationReader(server, base)
+      const entries = found.map((entry) => toEntries(entry, groupsOf, durationOf))
+      return (await Promise.all(entries)).flat()
+    },
+
+    async namesBy(pointer, value) {
+      const conditions = attributesAt(pointer).flatMap((attribute) => holding(attribute, value))
+      if (conditions.length === 0) return []
+      const found = await server.search(base, {
+        filter: allOf(isUser, either(...conditions)),
+        attributes: [nameAttribute],
+        sizeLimit: MAX_NAMES_BY
+      })
+      return found.flatMap((entry) => valuesOf(entry, nameAttribute))
     },
 
     // Servers need not sort, and a paging cookie is valid only on its own connection. So a later
     // page streams past the earlier names.
     async *names({ status, q, after, skip }) {
       const conditions: Filter[] = []
-      if (status === 'disabled') conditions.push(disabled.filter)
+      if (status === 'disabled') conditions.push(disabled.filter(context.now()))
       if (q !== '') {
-        const contains = [nameAttribute, displayName].map(
-          (attribute) => new SubstringFilter({ attribute, any: [q] })
-        )
-        conditions.push(new OrFilter({ filters: contains }))
+        conditions.push(either(...[...searched].flatMap((attribute) => containing(attribute, q))))
       }
-      const filter = usersWith(...conditions)
       let awaited = after && foldName(after)
-      for await (const entry of server.stream(base, { filter, attributes: [nameAttribute] })) {
-        const [name] = valuesOf(entry, nameAttribute)
-        if (name === undefined) continue
+      for await (const name of namesWith(conditions)) {
         if (awaited !== undefined) {
           if (awaited === foldName(name)) awaited = undefined
         } else if (skip > 0) {
@@ -114,9 +167,16 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
       if (awaited !== undefined) throw badCursor()
     },
 
-    ready: () => server.probe(base),
+    ready: () => checks.all(),
     close: async () => server.close()
   }
+}
+
+/** Trying again does not help against a limit, so whoever lists users is told what does. */
+function withRemedy(cause: unknown): unknown {
+  const remedy = LIMIT_REMEDIES.get(resultOf(cause) ?? 0)
+  if (remedy === undefined) return cause
+  return new SwitchOnceError('UNAVAILABLE', `${remedy}.`, { check: 'directory', cause })
 }
 
 /** One value becomes text, several become a list, and an attribute with none is left out. */

@@ -1,19 +1,68 @@
+import { isUtf8 } from 'node:buffer'
 import {
+  AndFilter,
   EqualityFilter,
   FilterParser,
   OrFilter,
+  PresenceFilter,
+  SubstringFilter,
   type Entry as LdapEntry,
   type Filter
 } from 'ldapts'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
-import { foldName } from '../../identity/names.js'
+import { decodeHex } from './dn.js'
+
+/** Attributes that are binary, even where their bytes happen to be valid UTF-8. */
+export const BINARY_ATTRIBUTES = ['objectGUID', 'objectSid']
+
+const GUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
+const HEXADECIMAL = /^(?:[\da-f]{2})+$/i
 
 /**
  * Filters are built as objects and sent in binary, so a value is never part of a filter's text, and
  * needs no escaping.
  */
-export function anyOf(attribute: string, values: readonly string[]): Filter {
+export function anyOf(attribute: string, values: readonly (string | Buffer)[]): Filter {
   return new OrFilter({ filters: values.map((value) => new EqualityFilter({ attribute, value })) })
+}
+
+export function allOf(...filters: Filter[]): Filter {
+  return new AndFilter({ filters })
+}
+
+export function either(...filters: Filter[]): Filter {
+  return new OrFilter({ filters })
+}
+
+export function present(attribute: string): Filter {
+  return new PresenceFilter({ attribute })
+}
+
+/**
+ * Filters for the entries of which `valuesOf` gives this text. There are none if the attribute
+ * cannot hold it.
+ */
+export function holding(attribute: string, text: string): Filter[] {
+  if (attribute.toLowerCase() === 'objectguid') {
+    if (!GUID.test(text)) return []
+    return [anyOf(attribute, [swapGuidFields(Buffer.from(text.replaceAll('-', ''), 'hex'))])]
+  }
+  const values: (string | Buffer)[] = isBinary(attribute) ? [] : [text]
+  if (HEXADECIMAL.test(text)) {
+    const bytes = Buffer.from(text, 'hex')
+    if (isBinary(attribute) || !isUtf8(bytes)) values.push(bytes)
+  }
+  return values.map((value) => anyOf(attribute, [value]))
+}
+
+/** Servers match binary values, numbers and UUIDs only as a whole, so that is asked for too. */
+export function containing(attribute: string, text: string): Filter[] {
+  const whole = holding(attribute, text)
+  return isBinary(attribute) ? whole : [...whole, new SubstringFilter({ attribute, any: [text] })]
+}
+
+function isBinary(attribute: string): boolean {
+  return BINARY_ATTRIBUTES.some((name) => name.toLowerCase() === attribute.toLowerCase())
 }
 
 export function parseFilter(text: string, path: KeyPath): Filter {
@@ -48,67 +97,39 @@ export function isCutShort(entry: LdapEntry): boolean {
   return Object.keys(entry).some((name) => /;range=/i.test(name))
 }
 
-/** As Windows shows it: the first three fields are little-endian. */
 function formatGuid(bytes: Buffer): string {
-  const field = (from: number, to: number): Buffer => Buffer.from(bytes.subarray(from, to))
-  return [
-    field(0, 4).reverse(),
-    field(4, 6).reverse(),
-    field(6, 8).reverse(),
-    field(8, 10),
-    field(10, 16)
-  ]
-    .map((part) => part.toString('hex'))
-    .join('-')
+  return swapGuidFields(bytes)
+    .toString('hex')
+    .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
 }
 
-interface Rdn {
-  readonly type: string
-  readonly value: string
+/** Windows stores the first three fields of a GUID little-endian, and shows them big-endian. */
+function swapGuidFields(bytes: Buffer): Buffer {
+  const swapped = Buffer.from(bytes)
+  swapped.subarray(0, 4).reverse()
+  swapped.subarray(4, 6).reverse()
+  swapped.subarray(6, 8).reverse()
+  return swapped
 }
 
-/** RFC 4514. Only a comma that is not escaped ends a part. */
-export function parseDn(dn: string): Rdn[] {
-  const parts = dn.match(/(?:\\.|[^\\,])+/gs) ?? []
-  return parts.map(parseRdn)
+const GENERALIZED_TIME =
+  /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(?:[.,](\d+))?(?:Z|([+-]\d\d)(\d\d)?)$/
+
+/** A Generalized Time (RFC 4517, section 3.3.13) in milliseconds since the epoch, or NaN. */
+export function parseTime(text: string): number {
+  const match = GENERALIZED_TIME.exec(text)
+  if (match === null) return NaN
+  const [, year, month, day, hour, minute, second, fraction = '0', zoneHour, zoneMinute] = match
+  const clock = `${hour}:${minute ?? '00'}:${second ?? '00'}`
+  const zone = zoneHour === undefined ? 'Z' : `${zoneHour}:${zoneMinute ?? '00'}`
+  // The fraction is one of the last unit that is written.
+  let unitMs = 3_600_000
+  if (minute !== undefined) unitMs = 60_000
+  if (second !== undefined) unitMs = 1000
+  return Date.parse(`${year}-${month}-${day}T${clock}${zone}`) + Number(`0.${fraction}`) * unitMs
 }
 
-function parseRdn(part: string): Rdn {
-  const equals = part.indexOf('=')
-  const type = equals === -1 ? '' : part.slice(0, equals)
-  // Spaces around the value are dropped, unless they are escaped.
-  const escapedValue = part.slice(equals + 1).replace(/^ +|(?<![\\ ]) +$/g, '')
-  const value = escapedValue.replace(
-    /(?:\\[\da-f]{2})+|\\(.)/gis,
-    (escaped, character?: string) => character ?? decodeHex(escaped)
-  )
-  return { type: type.trim().toLowerCase(), value }
-}
-
-/** The value of a DN's first part: `staff` for `cn=staff,ou=groups`. */
-export function rdnValueOf(dn: string): string {
-  const [first] = parseDn(dn)
-  if (first === undefined) throw new Error('the LDAP server sent an empty DN')
-  return first.value
-}
-
-function decodeHex(escaped: string): string {
-  return Buffer.from(escaped.replaceAll('\\', ''), 'hex').toString()
-}
-
-export function isUnder(dn: readonly Rdn[], base: readonly Rdn[]): boolean {
-  const depth = dn.length - base.length
-  return base.every(({ type, value }, index) => {
-    // A DN that is shorter than the base has no part here.
-    const part = dn[depth + index]
-    return part?.type === type && foldName(part.value) === foldName(value)
-  })
-}
-
-export function parseBase(text: string, path: KeyPath): Rdn[] {
-  const base = parseDn(text)
-  if (base.length === 0 || base.some(({ type }) => type === '')) {
-    throw new OptionError(path, 'expected a DN, such as ou=people,dc=example,dc=edu')
-  }
-  return base
+/** NaN for anything but a whole number. */
+export function parseInteger(text: string): number {
+  return /^-?\d+$/.test(text) ? Number(text) : NaN
 }

@@ -1,8 +1,10 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
+import { inspect } from 'node:util'
 import { Command, CommanderError } from 'commander'
 import { printable } from '../src/support/escape.js'
 import { InputError, Refused } from '../src/config/input-error.js'
+import { withoutSecrets } from '../src/config/secrets.js'
 import { addAudit } from './audit.js'
 import { addCanI } from './can-i.js'
 import { addCheck } from './check.js'
@@ -15,6 +17,9 @@ import { addWhoami } from './whoami.js'
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
 
+// A secret may have been given to any flag by mistake, also as --flag=value.
+const flagValues = process.argv.slice(2).map((word) => word.replace(/^--[\w-]+=/, ''))
+
 const program = new Command('switch-once')
   .description(
     'Stateless, audited impersonation for HTTP APIs.\n' +
@@ -25,7 +30,9 @@ const program = new Command('switch-once')
   // The value of a guessed --token=… must not reach a CI log.
   .configureOutput({
     outputError: (text, write) =>
-      write(text.replace(/^(error: unknown option '[^=']*)=[^]*'/, "$1'"))
+      write(
+        withoutSecrets(text.replace(/^(error: unknown option '[^=']*)=[^]*'/, "$1'"), flagValues)
+      )
   })
   .exitOverride()
 
@@ -48,7 +55,8 @@ try {
     process.exitCode = error.exitCode === 0 ? 0 : 2
   } else {
     const expected = error instanceof InputError || error instanceof Refused
-    console.error(expected ? `switch-once: ${printable(error.message)}` : error)
+    const text = withoutSecrets(expected ? error.message : inspect(error), flagValues)
+    console.error(expected ? `switch-once: ${printable(text)}` : text)
     process.exitCode = error instanceof Refused ? 1 : 2
   }
 }

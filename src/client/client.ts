@@ -1,4 +1,5 @@
-import { Pool, type Dispatcher } from 'undici'
+import { Pool, ProxyAgent, type buildConnector, type Dispatcher } from 'undici'
+import { proxyAuthorization, proxyFor } from '../config/https-proxy.js'
 import { InputError, OptionError } from '../config/input-error.js'
 import { readCertificates, readKeyPair, type KeyPair } from '../config/key-pair.js'
 import { MIB } from '../config/text-file.js'
@@ -68,12 +69,12 @@ export function createClient(options: ClientOptions): Client {
   const { origin } = new URL(options.url)
   const ca = options.ca === undefined ? undefined : readCertificates(options.ca, ['--ca'])
   const keyPair = readClientCertificate(options, origin)
-  // undici notices an abort only once it has connected, so connecting has a limit of its own. Its
-  // other limits are off.
+  // undici notices an abort only once it has connected, so connecting has a limit of its own.
   const connect = { ca, timeout: Math.ceil(options.timeout * 1000) }
-  const limits = { headersTimeout: 0, bodyTimeout: 0 }
-  const authenticated = new Pool(origin, { ...limits, connect: { ...connect, ...keyPair } })
-  const anonymous = new Pool(origin, { ...limits, connect })
+  const proxy = proxyFor(new URL(origin))
+  const authenticated = connectionsTo(origin, proxy, { ...connect, ...keyPair })
+  const anonymous = connectionsTo(origin, proxy, connect)
+  const route = proxy === undefined ? origin : `${origin}, through the proxy ${proxy.host}`
   const base = basePath(options.url)
 
   return {
@@ -85,6 +86,7 @@ export function createClient(options: ClientOptions): Client {
         const isSomeoneElse = request.anonymous === true || request.token !== undefined
         const pool = isSomeoneElse ? anonymous : authenticated
         const response = await pool.request({
+          origin,
           method: request.method,
           path: base + request.path,
           headers: requestHeaders(request, options.token),
@@ -100,7 +102,7 @@ export function createClient(options: ClientOptions): Client {
         else body = await readText(response.body, MAX_BODY_BYTES)
         return { status: response.statusCode, headers: response.headers, body }
       } catch (error) {
-        throw new InputError(`${origin}: ${explain(error, origin)}`, { cause: error })
+        throw new InputError(`${route}: ${explain(error, origin)}`, { cause: error })
       } finally {
         clearTimeout(timer)
       }
@@ -109,6 +111,26 @@ export function createClient(options: ClientOptions): Client {
       await Promise.all([authenticated.destroy(), anonymous.destroy()])
     }
   }
+}
+
+/** TLS runs from end to end, so a proxy sees neither the token nor the certificate's key. */
+function connectionsTo(
+  origin: string,
+  proxy: URL | undefined,
+  connect: buildConnector.BuildOptions
+): Dispatcher {
+  // One deadline covers the whole request, in place of undici's own limits.
+  const limits = { headersTimeout: 0, bodyTimeout: 0 }
+  if (proxy === undefined) return new Pool(origin, { ...limits, connect })
+  return new ProxyAgent({
+    ...limits,
+    uri: proxy.origin,
+    token: proxyAuthorization(proxy),
+    requestTls: connect,
+    proxyTls: { timeout: connect.timeout },
+    // This limits the wait for the proxy's answer to CONNECT.
+    clientFactory: (url, options) => new Pool(url, { ...options, headersTimeout: connect.timeout })
+  })
 }
 
 function checkOptions({ url, cert, key, token }: ClientOptions): void {

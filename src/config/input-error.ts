@@ -1,3 +1,5 @@
+import { shown } from './secrets.js'
+
 /** The way to an option: the keys of maps, and the indexes of lists. */
 export type KeyPath = readonly (string | number)[]
 
@@ -28,11 +30,11 @@ export interface OptionWarning {
   readonly problem: string
 }
 
-/** Writes a path as in `routes[0].path`. */
+/** Writes a path as in `routes[0].path`. A misplaced secret can end up as a key. */
 export function formatPath(path: KeyPath): string {
   const parts = path.map((key, index) => {
     if (typeof key === 'number') return `[${key}]`
-    return index === 0 ? key : `.${key}`
+    return index === 0 ? shown(key) : `.${shown(key)}`
   })
   return parts.join('')
 }

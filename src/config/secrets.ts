@@ -10,7 +10,7 @@ const MAX_NAME_LENGTH = 1024
 
 // PEM, JSON, several lines, a password in a URL or a connection string, and an HTTP credential.
 const SECRET_SYNTAX =
-  /-----BEGIN|\{\s*"|[\r\n]|:[^\s/]*@|\/\/[^\s:]*:.*@|(password|secret|token|key)=|\b(Bearer|Basic) \S/i
+  /-----BEGIN|\{\s*"|[\r\n]|:[^\s/]*@|\/\/[^\s:]*:.*@|(password|passphrase|secret|token|key)[=:]\S|\b(Bearer|Basic) \S/i
 const FILE_EXTENSION = /\.[A-Za-z][A-Za-z\d]{0,6}$/
 const PLAIN_WORDS = /^\.?[A-Za-z][a-z]*\d*([-_. ][a-z]*\d*)*$/
 
@@ -27,6 +27,16 @@ export function shown(text: string): string {
 /** Like `shown`, for what was given as a file's name. */
 export function shownFile(file: string): string {
   return isOrdinaryFileName(file) ? file : '(a name that is not shown: it may be a secret)'
+}
+
+/** Takes those of the values that may be secrets out of a message that someone else has worded. */
+export function withoutSecrets(message: string, values: Iterable<string>): string {
+  let text = message
+  for (const value of values) {
+    if (!text.includes(value) || !mayBeSecret(value) || isOrdinaryFileName(value)) continue
+    text = text.replaceAll(value, HIDDEN)
+  }
+  return text
 }
 
 export function isOrdinaryFileName(file: string): boolean {

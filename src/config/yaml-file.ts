@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path'
 import type { Static, TSchema } from '@sinclair/typebox'
+import { messageOf } from '../support/errors.js'
 import {
   formatPath,
   InputError,
@@ -9,6 +10,7 @@ import {
 } from './input-error.js'
 import { isKeyMaterial } from './pem.js'
 import { readScalar } from './scalars.js'
+import { isOrdinaryFileName, shown, withoutSecrets } from './secrets.js'
 import { MIB, readTextFile } from './text-file.js'
 import { validate } from './validate.js'
 import { offsetsOf, YamlSyntaxError, type YamlNode } from './yaml-node.js'
@@ -16,6 +18,7 @@ import { parseYaml } from './yaml-syntax.js'
 import { toValue, type SizeLimit, type ValueRules } from './yaml-value.js'
 
 const MAX_FILE_BYTES = 4 * MIB
+const MIN_SECRET_LENGTH = 6
 const MAX_VALUES = 500_000
 const LIMIT: SizeLimit = {
   maxValues: MAX_VALUES,
@@ -28,7 +31,7 @@ export interface YamlFile<T> {
   readonly value: T
   /** Words a finding as "file:line: key: problem". */
   describe(this: void, finding: OptionWarning): string
-  /** Adds the file and the line to an OptionError, and returns any other error as it is. */
+  /** Adds the file and the line to an OptionError, and takes secrets out of any error. */
   locate(this: void, error: unknown): unknown
 }
 
@@ -43,15 +46,50 @@ export function readYamlFile<T extends TSchema>(
   schema: T,
   environment?: Environment
 ): YamlFile<Static<T>> {
-  const { value, describe, locate } = readYaml(readTextFile(file, MAX_FILE_BYTES), file, schema, {
+  const texts = new Set<string>()
+  const variables = new Map<string, string>()
+  const yaml = readYaml(readTextFile(file, MAX_FILE_BYTES), file, schema, {
     limit: LIMIT,
     readScalar(node, scalarSchema, path) {
-      const text = environment === undefined ? node.text : expand(node.text, environment, path)
+      const text =
+        environment === undefined ? node.text : expand(node.text, environment, path, variables)
+      texts.add(text)
       const scalar = readScalar(text, node.isText || text !== node.text, scalarSchema)
-      return isFilePath(scalar, scalarSchema) ? resolve(dirname(file), scalar) : scalar
+      if (!isFilePath(scalar, scalarSchema)) return scalar
+      const resolved = resolve(dirname(file), scalar)
+      texts.add(resolved)
+      return resolved
     }
   })
-  return { value, describe, locate }
+
+  // Whoever words a finding should quote no secret. This catches one that slips through.
+  const conceal = (problem: string): string =>
+    withoutSecrets(withVariableNames(problem, variables), texts)
+  return {
+    value: yaml.value,
+    describe: ({ path, problem }) => yaml.describe({ path, problem: conceal(problem) }),
+    locate(error) {
+      if (error instanceof OptionError) {
+        return yaml.locate(new OptionError(error.path, conceal(error.problem)))
+      }
+      const concealed = error instanceof Error ? conceal(error.message) : undefined
+      const isClean = concealed === undefined || concealed === messageOf(error)
+      return isClean ? error : new InputError(concealed)
+    }
+  }
+}
+
+/**
+ * A password that a person chose looks like any word, but it comes from a variable. So a variable's
+ * value is shown as `${NAME}`, unless it is a file's path or too short to tell from other words.
+ */
+function withVariableNames(problem: string, variables: ReadonlyMap<string, string>): string {
+  let text = problem
+  for (const [name, value] of variables) {
+    const isPath = /^\.{0,2}\/|\.[a-z]{2,4}$/.test(value) && isOrdinaryFileName(value)
+    if (value.length >= MIN_SECRET_LENGTH && !isPath) text = text.split(value).join(`\${${name}}`)
+  }
+  return text
 }
 
 /**
@@ -70,8 +108,10 @@ export function readYaml<T extends TSchema>(
     root = parseYaml(text)
   } catch (error) {
     if (!(error instanceof YamlSyntaxError)) throw error
+    refuseTable(text, file)
     throw new InputError(`${at(error.offset)}: ${error.message}`)
   }
+  if (root.kind === 'scalar') refuseTable(text, file)
 
   const describe = ({ path, problem }: OptionWarning): string =>
     [at(offsetsOf(root, path).key), formatPath(path), problem].filter(Boolean).join(': ')
@@ -84,18 +124,33 @@ export function readYaml<T extends TSchema>(
   }
 }
 
+/** YAML takes a spreadsheet's export for one long text, or fails on it somewhere. */
+function refuseTable(text: string, file: string): void {
+  const firstLine = /\S.*/.exec(text)?.[0] ?? ''
+  const isHeading = /^["'\p{L}].*[,;\t]/u.test(firstLine) && !/:(\s|$)/.test(firstLine)
+  if (isHeading || /\.[ct]sv$/i.test(file)) {
+    throw new InputError(`${file}:1: looks like a CSV export. Convert it to YAML or JSON`)
+  }
+}
+
 function isFilePath(value: unknown, schema: TSchema | undefined): value is string {
   return schema?.path === true && typeof value === 'string' && value !== '' && !isKeyMaterial(value)
 }
 
 /** Runs after parsing, so that a variable's value is only ever text. `$${` is a literal `${`. */
-function expand(text: string, environment: Environment, path: KeyPath): string {
+function expand(
+  text: string,
+  environment: Environment,
+  path: KeyPath,
+  used: Map<string, string>
+): string {
   return text.replace(/\$\$\{|\$\{([^}]*)\}/g, (_match, name: string | undefined) => {
     if (name === undefined) return '${'
     const value = Object.hasOwn(environment, name) ? environment[name] : undefined
     if (value === undefined) {
-      throw new OptionError([...path], `the environment variable ${name} is not set`)
+      throw new OptionError([...path], `the environment variable ${shown(name)} is not set`)
     }
+    used.set(name, value)
     return value
   })
 }

@@ -10,6 +10,7 @@ import {
   type ScalarEvent,
   type SequenceEvent
 } from 'js-yaml'
+import { withoutJsonComments } from './json-comments.js'
 import { MIB } from './text-file.js'
 import { parseLeniently } from './yaml-lenient.js'
 import { EMPTY_NODE, YamlSyntaxError, type Pair, type YamlNode } from './yaml-node.js'
@@ -31,7 +32,8 @@ type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent
  * Parses one document of YAML or JSON, or throws a YamlSyntaxError. js-yaml does the work, since it
  * is fast enough for 100,000 users. What it cannot read gets a second try in yaml-lenient.ts.
  */
-export function parseYaml(text: string): YamlNode {
+export function parseYaml(source: string): YamlNode {
+  const text = withoutJsonComments(source)
   const mayRetry = text.length <= MAX_LENIENT_LENGTH
   let events: Event[]
   try {

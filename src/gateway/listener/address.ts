@@ -1,5 +1,6 @@
 import { lookup } from 'node:dns/promises'
 import { OptionError } from '../../config/input-error.js'
+import { mayBeSecret, shown } from '../../config/secrets.js'
 import { messageOf } from '../../support/errors.js'
 
 interface Address {
@@ -22,10 +23,12 @@ export async function listenAt<T>(
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException
     const isPort = ['EADDRINUSE', 'EACCES'].includes(code)
-    const reason = code === 'EADDRINUSE' ? 'the port is already in use' : messageOf(error)
+    // Node's own message quotes the host.
+    const message = mayBeSecret(host) ? code : messageOf(error)
+    const reason = code === 'EADDRINUSE' ? 'the port is already in use' : message
     throw new OptionError(
       [key, isPort ? 'port' : 'host'],
-      `cannot listen on ${host}:${port}: ${reason}`
+      `cannot listen on ${shown(host)}:${port}: ${reason}`
     )
   }
 }

@@ -5,7 +5,7 @@ import type { MaybePromise } from '../support/steps.js'
 
 /** One party in a token's `act` claim (RFC 8693). */
 export interface Actor {
-  /** The actor's `sub`, or else their `client_id`, as the token has it. */
+  /** The actor's `sub`, or else their `client_id` or username claim, as the token has it. */
   readonly id: string
   /** True where `id` is a `client_id`. */
   readonly isClient?: boolean

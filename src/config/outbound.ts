@@ -16,7 +16,7 @@ interface OutboundOptions {
   readonly maxBytes?: number
 }
 
-/** It must be safe to repeat, since it is sent again if a kept connection turns out to be closed. */
+/** It must be safe to repeat: it is sent again if a kept connection turns out to be closed. */
 interface OutboundRequest {
   /** Default: GET. */
   readonly method?: string

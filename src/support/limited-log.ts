@@ -2,7 +2,7 @@ import type { Context } from './context.js'
 
 const MINUTE_MS = 60_000
 
-/** `message` is one of a fixed set of texts. `details` is called only for a line that is written. */
+/** `message` is one of a fixed set of texts. `details` is called only if a line is written. */
 export type LimitedWarn = (message: string, details: () => object) => void
 
 interface Tally {

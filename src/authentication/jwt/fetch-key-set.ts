@@ -40,11 +40,11 @@ export function keySetFetcher(options: IssuerOptions, at: KeyPath): () => Promis
 /** `configured` is the URL that the operator gave. Only its origin is sent the bearer token. */
 function downloader(
   configured: URL,
-  { ca: caOption, bearerFile }: IssuerOptions,
+  { ca, bearerFile }: IssuerOptions,
   at: KeyPath
 ): (url: URL, signal: AbortSignal) => Promise<string> {
-  const ca = caOption === undefined ? undefined : readPem(caOption, [...at, 'ca'])
-  // These two throw, so that a mistake stops start-up and not the first request.
+  // Each fetch reads these anew. They are tried here, so that a mistake stops start-up.
+  if (ca !== undefined) readPem(ca, [...at, 'ca'])
   proxyFor(configured)
   if (bearerFile !== undefined) readBearer(bearerFile, at)
 

@@ -80,8 +80,9 @@ export const IssuerSchema = Section({
    */
   allowUnknownUsers: Type.Optional(Flag),
   /**
-   * What a token's `act` claim means. `trust` takes the issuer's word for the switch, `check` judges
-   * the actor as a caller who asked for it, and `ignore` reads no `act`. Default: `trust`.
+   * What a token's `act` claim means. `trust` takes the issuer's word for the switch, `check`
+   * judges the actor as a caller who asked for it, and `ignore` reads no `act`.
+   * Default: `trust`.
    */
   act: Type.Optional(OneOf('trust', 'check', 'ignore')),
   /**

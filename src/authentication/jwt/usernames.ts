@@ -10,6 +10,8 @@ export interface Usernames {
   readonly claim: string
   /** The username in a token's claims or in an actor's, if there is one. */
   readonly find: (claims: JsonObject) => string | undefined
+  /** The same, without the prefix. */
+  readonly findBare: (claims: JsonObject) => string | undefined
   /** Adds the prefix. It throws for a name that belongs to another issuer. */
   readonly withPrefix: (name: string) => string
   /** Whether the name has this issuer's prefix, and no other issuer's longer one. */
@@ -29,6 +31,10 @@ export function usernamesOf(issuer: IssuerOptions, all: readonly IssuerOptions[]
     return longerPrefixes.some((prefix) => foldName(username).startsWith(prefix))
   }
 
+  function findBare(claims: JsonObject): string | undefined {
+    return nameIn(valueAt(claims, keys))
+  }
+
   function withPrefix(name: string): string {
     const username = usernamePrefix + name
     if (isAnothers(username)) throw badToken("names another issuer's user")
@@ -37,9 +43,10 @@ export function usernamesOf(issuer: IssuerOptions, all: readonly IssuerOptions[]
 
   return {
     claim,
+    findBare,
     withPrefix,
     find(claims) {
-      const name = nameIn(valueAt(claims, keys))
+      const name = findBare(claims)
       return name === undefined ? undefined : withPrefix(name)
     },
     mayName: (username) => foldName(username).startsWith(ownPrefix) && !isAnothers(username)

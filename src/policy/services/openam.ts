@@ -114,8 +114,9 @@ export function openamService(
       const verdict = actions[question.request.method]
       if (verdict === true) return attributes
       // A denial overrides every permission, so no stronger login would help.
-      if (verdict === false || Object.keys(advices).length === 0)
+      if (verdict === false || Object.keys(advices).length === 0) {
         throw notPermitted('policyService')
+      }
       const acr = acrValuesFor(advices.AuthLevelConditionAdvice, levels)
       throw stepUpRequired('policyService', { acr })
     }

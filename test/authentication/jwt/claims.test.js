@@ -92,6 +92,13 @@ t.test('the chain of actors is read, the current one first', async (t) => {
   t.equal(read({ act: 'anything' }, { act: 'ignore' }).delegation, undefined)
 })
 
+t.test('an actor may have the username claim alone', async (t) => {
+  const { whoami } = await tokenService(t, { jwt: [{ ...issuer.jwt, usernameClaim: '/login' }] })
+  const actedBy = (login) => whoami(issuer.token('id-1', { login: 'mary', act: { login } }))
+  t.equal((await actedBy('root')).caller.username, 'root')
+  t.equal((await actedBy('gone')).code, 'SWITCH_ONCE_CALLER_DISABLED')
+})
+
 t.test('an act claim that cannot be read is a bad token', async (t) => {
   const chainOf = (length) => (length === 0 ? undefined : { sub: 'a', act: chainOf(length - 1) })
   t.equal(read({ act: chainOf(10) }).delegation.actors.length, 10)

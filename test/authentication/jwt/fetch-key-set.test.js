@@ -67,7 +67,16 @@ t.test('the bearer file is read for each fetch', async (t) => {
   await t.rejects(download(), /bearerFile: does not name a text file/)
 })
 
-t.test('its token does not go to another origin that discovery names', async (t) => {
+t.test('so is the CA', async (t) => {
+  const { url } = await apiServer(t)
+  const files = { ca: fileWith('ca.crt', ca), bearerFile: fileWith('token', 's3cret-1') }
+  const download = keySetFetcher({ issuer: url, ...files }, [])
+  await t.resolves(download())
+  writeFileSync(files.ca, (await createTestAuthority()).ca)
+  await t.rejects(download(), /unable to verify/)
+})
+
+t.test('the token does not go to another origin that discovery names', async (t) => {
   const [server, elsewhere] = [await apiServer(t), await apiServer(t)]
   server.jwksUri = elsewhere.jwksUri
   const bearerFile = fileWith('token', 's3cret-1')

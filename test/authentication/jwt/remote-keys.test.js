@@ -22,7 +22,7 @@ async function setUp(t) {
     world.answer(response)
   })
   const context = { now: () => world.now, log: { warn() {}, error() {} } }
-  const { authenticate, ready } = await compileAuthentication(
+  const { authenticate, readiness } = await compileAuthentication(
     { jwt: [{ issuer, audience, jwksUri }] },
     createVerifier,
     context
@@ -39,7 +39,7 @@ async function setUp(t) {
       return error.statusCode
     }
   }
-  return { world, check, ready }
+  return { world, check, isReady: async () => (await readiness())[0].ready }
 }
 
 const withKid = (token, kid) =>
@@ -99,15 +99,15 @@ t.test("a made-up alg cannot take the place of a key's entry", async (t) => {
 t.test(
   'with the issuer down, keys serve until they are old, then it is 503 until it is back',
   async (t) => {
-    const { world, check, ready } = await setUp(t)
+    const { world, check, isReady } = await setUp(t)
     const { answer } = world
-    await ready()
+    t.ok(await isReady())
     world.answer = (response) => response.writeHead(500).end()
     t.equal(await check(second.token('mary')), 503, 'an unknown key cannot be judged')
     t.equal(await check(first.token('mary')), 'mary')
     world.now += 300_000
     for (let attempt = 0; attempt < 20; attempt++) t.equal(await check(first.token('mary')), 503)
-    await t.rejects(ready())
+    t.notOk(await isReady())
     t.equal(world.fetches, 3, 'and it is not flooded')
     world.answer = answer
     world.now += 5000

@@ -4,7 +4,7 @@ import { example } from '../../helpers/docs.js'
 import { issuer } from '../../helpers/people.js'
 import { tokenService } from '../../helpers/token-service.js'
 
-/** The manual's options, with the test's key in place of the vendor's, so that nothing is fetched. */
+/** The manual's options. The test's key stands in for the vendor's, so nothing is fetched. */
 function documented(name) {
   const { jwt, ...rest } = parse(example('docs/authentication.md', name))
   const { publicKey } = issuer.jwt

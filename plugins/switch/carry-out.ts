@@ -55,6 +55,8 @@ export function carryOut(
 ): MaybePromise<Outcome> {
   if (state.stage === 'dropped') return 'dropped'
   state.stage = 'carrying out'
+  // More of the host's hooks have run since a decision that came before the body.
+  if (state.heldFor !== undefined) state.hostUser = hostUserOf(reply.request, setup)
   return run(applyAnswer(reply, state, setup))
 }
 

@@ -25,7 +25,7 @@ export interface RequestState {
   heldFor: string | undefined
   /** The refusal, or the error of `toUser` or `toSession`. No handler may run after it. */
   failure: Error | undefined
-  /** What the host had put in `request.user` before the decision. */
+  /** What the host had put in `request.user` before the switch hook. */
   hostUser: unknown
   /** The value of `request.user`, or of the property that `decoratorName` names. */
   shownUser: unknown

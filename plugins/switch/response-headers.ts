@@ -73,7 +73,7 @@ function writeFinalHead(
   messageOrHeaders?: string | HeadersArgument,
   headers?: HeadersArgument
 ): ServerResponse {
-  // `headersSent` is not consulted, since @fastify/express makes it true before the head is written.
+  // `headersSent` is not asked, since @fastify/express sets it before the head is written.
   const state = this[STATE]
   if (typeof messageOrHeaders === 'string') {
     return state.originalWriteHead(status, messageOrHeaders, finalHeaders(this, headers, state))

@@ -53,7 +53,7 @@ export function fillLaterSessions(app: FastifyInstance): void {
   })
 }
 
-/** @fastify/secure-session can keep sessions under any names, so they are known by their methods. */
+/** @fastify/secure-session can keep sessions under any names, so they are known by their shape. */
 function sessionNamesOf(request: FastifyRequest): string[] {
   // Descriptors are read, so that no getter of the host's runs.
   return Object.entries(Object.getOwnPropertyDescriptors(request))
@@ -63,8 +63,8 @@ function sessionNamesOf(request: FastifyRequest): string[] {
 
 function isSession(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false
-  const has = (method: string): boolean => typeof Reflect.get(value, method) === 'function'
-  return has('get') && has('set') && has('touch') && has('options')
+  const { touch, changed } = value as { touch?: unknown; changed?: unknown }
+  return typeof touch === 'function' && typeof changed === 'boolean'
 }
 
 /** Writes are ignored, or a later hook could put a session here that its plugin would save. */

@@ -27,8 +27,8 @@ t.test('a tester switches user in Swagger UI', { skip }, async (t) => {
   await button(page, 'Execute').click()
   await shows(t, answer, '"servedAs": "root"')
   await page.getByPlaceholder('X-Switch-User-Once').fill('mary')
-  // Swagger UI takes a field's value only after a pause in typing.
-  await page.locator('input[placeholder="X-Switch-User-Once"][value="mary"]').blur()
+  // Swagger UI takes a field's value after a pause in typing, or when it loses the focus.
+  await page.getByPlaceholder('X-Switch-User-Once').blur()
   await button(page, 'Execute').click()
   await shows(t, answer, '"servedAs": "mary"')
   await shows(t, answer, 'x-switched-user: mary')

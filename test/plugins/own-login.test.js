@@ -67,14 +67,17 @@ t.test("on a public route the host's request.user stands, unless it is switched"
   }
   const config = { switchOnce: { public: true } }
   const who = async (request) => request.user
-  app.get('/unset', { config }, who)
-  app.get('/earlier', { config, preValidation: write }, who)
-  app.get('/later', { config, preHandler: write }, who)
-  app.get('/guarded', { preHandler: write }, who)
+  app.all('/unset', { config }, who)
+  app.all('/earlier', { config, preValidation: write }, who)
+  app.all('/later', { config, preHandler: write }, who)
+  app.all('/guarded', { preHandler: write }, who)
   const expected = { '/unset': 'root', '/earlier': 'own', '/later': 'own', '/guarded': 'root' }
   for (const [url, user] of Object.entries(expected)) {
-    t.equal((await app.inject({ url, headers: await as('root') })).body, user, url)
-    t.equal((await app.inject({ url, headers: await as('root', 'mary') })).body, 'mary', url)
+    for (const request of [{ url }, { url, method: 'POST', body: {} }]) {
+      t.equal((await app.inject({ ...request, headers: await as('root') })).body, user, url)
+      const switched = await app.inject({ ...request, headers: await as('root', 'mary') })
+      t.equal(switched.body, 'mary', url)
+    }
   }
 })
 

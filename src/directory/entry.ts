@@ -73,7 +73,8 @@ export function checkRecord(record: object, path: KeyPath): Entry {
     const value = (record as Record<string, unknown>)[key] ?? undefined
     // An unknown key is kept even without a value, so that it is refused.
     if (value === undefined && Object.hasOwn(fields, key)) continue
-    stated.push([key, key === 'id' && isInteger(value) ? String(value) : value])
+    const isNumbered = (key === 'id' || key === 'username') && isInteger(value)
+    stated.push([key, isNumbered ? String(value) : value])
   }
   return withoutEmptyFields(validate(UserEntrySchema, Object.fromEntries(stated), path))
 }

@@ -1,4 +1,5 @@
 import { isMap, parseDocument, type Pair, type ParsedNode, type YAMLMap } from 'yaml'
+import { withoutJsonComments } from '../../config/json-comments.js'
 import { offsetsOf, type YamlNode } from '../../config/yaml-node.js'
 import type { Entry } from '../entry.js'
 
@@ -8,6 +9,9 @@ import type { Entry } from '../entry.js'
 
 type Field = Pair<ParsedNode, ParsedNode | null>
 
+/** The text that takes the place of a range. */
+type Edit = [start: number, end: number, replacement: string]
+
 /** Sets fields of the entry at `index`. Values are written as JSON, which is also YAML. */
 export function withFields(text: string, root: YamlNode, index: number, fields: object): string {
   const start = offsetsOf(root, ['users', index]).value
@@ -16,29 +20,41 @@ export function withFields(text: string, root: YamlNode, index: number, fields: 
   // Only the slower `yaml` package knows where values end. It gets the entry alone, at its column.
   const indent = ' '.repeat(columnOf(text, start))
   let entry = indent + text.slice(start, end)
-  for (const [key, value] of Object.entries(fields)) entry = withField(entry, key, value)
+  // That package knows no JSON comments, so it reads a copy in which they are spaces.
+  let source = indent + withoutJsonComments(text).slice(start, end)
+  for (const [key, value] of Object.entries(fields)) {
+    const edit = editToSet(source, key, value)
+    if (edit === undefined) return text
+    entry = splice(entry, ...edit)
+    source = splice(source, ...edit)
+  }
   return text.slice(0, start) + entry.slice(indent.length) + text.slice(end)
 }
 
-function withField(source: string, key: string, value: unknown): string {
+function editToSet(source: string, key: string, value: unknown): Edit | undefined {
   const map = parseDocument(source, { schema: 'failsafe' }).contents
-  if (!isMap(map)) return source
+  if (!isMap(map)) return undefined
   const json = JSON.stringify(value)
   const field = map.items.find((item) => item.key.toJSON() === key)
-  if (field === undefined) return appendField(source, map, key, json)
-  if (field.value === null) return source
+  if (field === undefined) return editToAppend(source, map, key, json)
+  if (field.value === null) return undefined
 
   const [start, end] = field.value.range
-  if (start === end) return splice(source, endOf(source, field), endOf(source, field), ` ${json}`)
+  if (start === end) return [endOf(source, field), endOf(source, field), ` ${json}`]
   // A block list may start at its key's own column, where a value in brackets may not.
   const needsIndent = !map.flow && columnOf(source, start) === columnOf(source, field.key.range[0])
-  return splice(source, start, endOf(source, field), needsIndent ? `  ${json}` : json)
+  return [start, endOf(source, field), needsIndent ? `  ${json}` : json]
 }
 
 /** Writes a field after the last one, and in the same style. */
-function appendField(source: string, map: YAMLMap.Parsed, key: string, json: string): string {
+function editToAppend(
+  source: string,
+  map: YAMLMap.Parsed,
+  key: string,
+  json: string
+): Edit | undefined {
   const last = map.items.at(-1)
-  if (last === undefined) return source
+  if (last === undefined) return undefined
   const keyStart = last.key.range[0]
   const end = endOf(source, last)
   const indent = source.slice(keyStart - columnOf(source, keyStart), keyStart)
@@ -47,10 +63,10 @@ function appendField(source: string, map: YAMLMap.Parsed, key: string, json: str
   if (map.flow) {
     const isOnOwnLine = indent.trim() === '' && source.slice(map.range[0], keyStart).includes('\n')
     const separator = isOnOwnLine ? `,\n${indent}` : ', '
-    return splice(source, end, end, separator + pair)
+    return [end, end, separator + pair]
   }
   const lineEnd = `${source}\n`.indexOf('\n', end)
-  return splice(source, lineEnd, lineEnd, `\n${indent}${pair}`)
+  return [lineEnd, lineEnd, `\n${indent}${pair}`]
 }
 
 /** Adds an entry to the `count` that there are, and returns its index with the new text. */

@@ -83,7 +83,7 @@ t.test('Django under gunicorn', { skip }, async (t) => {
         const response = await fetch('/_switch-once/impersonation', {
           method: 'POST',
           headers: { 'content-type': 'application/json' },
-          body: JSON.stringify({ target: 'dtanner' })
+          body: JSON.stringify({ user: 'dtanner' })
         })
         return response.status
       })

@@ -32,8 +32,6 @@ export interface Authentication {
   readonly authenticate: Authenticator
   /** `WWW-Authenticate` for a 401 that has none of its own. */
   readonly challenge: string
-  /** Rejects while an issuer's keys cannot be fetched. */
-  ready(): Promise<void>
   /** Whether each issuer's keys can be had. It never rejects. */
   readiness(): Promise<readonly IssuerReadiness[]>
   /** Logs why the user of a good token was refused. `reason` must be a fixed text. */
@@ -87,9 +85,6 @@ export async function compileAuthentication(
   return {
     authenticate: (request, now) => askFrom(0, request, now),
     challenge: options.challenge ?? 'Bearer',
-    async ready() {
-      await Promise.all([...issuers.values()].flat().map(({ keys }) => keys.ready()))
-    },
     readiness: () => issuerReadiness(issuers),
     logRefusal({ method, username }, reason, requestId) {
       if (method !== 'jwt') return

@@ -1,7 +1,8 @@
 import t from 'tap'
 import { parse } from 'yaml'
 import { methodsOf } from '../../dist/src/routes/methods.js'
-import { compileRules } from '../../dist/src/routes/rules.js'
+import { NO_RULE } from '../../dist/src/routes/access.js'
+import { compileAccessRules, compileRules } from '../../dist/src/routes/rules.js'
 import { example } from '../helpers/docs.js'
 
 /** The pattern of the rule that a request meets. */
@@ -159,4 +160,13 @@ t.test('unreachable rules are warned of', async (t) => {
       .map(({ path }) => path[1]),
     [2, 4, 6]
   )
+})
+
+t.test("the plugin's rules reserve no path, and say where none matches", async (t) => {
+  const { match } = compileAccessRules([
+    { path: '/_switch-once/x', methods: ['POST'], signOut: true }
+  ])
+  const [post, get] = match(['POST', 'GET'], '/_switch-once/x')
+  t.hasStrict(post, { rule: 'POST /_switch-once/x', signOut: true })
+  t.equal(get, NO_RULE)
 })

@@ -1,5 +1,5 @@
-import type { AuthenticateOptions } from '../../authentication/schema.js'
-import type { OptionWarning } from '../../config/input-error.js'
+import type { AuthenticateOptions, IssuerOptions } from '../../authentication/schema.js'
+import type { KeyPath, OptionWarning } from '../../config/input-error.js'
 import { compileMethods } from '../../routes/methods.js'
 import { parsePattern, patternCovers } from '../../routes/pattern.js'
 import { allowsWebSockets } from './compile.js'
@@ -11,11 +11,12 @@ export function impersonationWarnings(
   authenticate: AuthenticateOptions,
   now: number
 ): OptionWarning[] {
+  const { jwt = [] } = authenticate
   return [
     ...grantWarnings(options, authenticate, now),
-    ...rolesClaimWarnings(options, authenticate),
-    ...allowedRolesWarnings(authenticate),
-    ...actWarnings(options, authenticate)
+    ...jwt.flatMap((issuer, index) =>
+      issuerWarnings(issuer, ['authenticate', 'jwt', index], options)
+    )
   ]
 }
 
@@ -42,55 +43,32 @@ function grantWarnings(
   return warnings
 }
 
-function rolesClaimWarnings(
-  { grants = [], protectedRoles = [] }: ImpersonationOptions,
-  { jwt = [] }: AuthenticateOptions
+function issuerWarnings(
+  { rolesClaim, allowedRoles, act }: IssuerOptions,
+  at: KeyPath,
+  { grants, protectedRoles = [], canImpersonate, policyService }: ImpersonationOptions
 ): OptionWarning[] {
+  const warnings: OptionWarning[] = []
   const checksTargetRoles =
-    protectedRoles.length > 0 || grants.some((grant) => grant.noEscalation === true)
-  if (!checksTargetRoles) return []
-  const warnings: OptionWarning[] = []
-  for (const [index, { rolesClaim }] of jwt.entries()) {
-    if (rolesClaim === undefined) continue
-    warnings.push({
-      path: ['authenticate', 'jwt', index, 'rolesClaim'],
-      problem:
-        'a target has directory roles only, so protectedRoles and noEscalation do not see ' +
-        "roles that the target's tokens confer"
-    })
+    protectedRoles.length > 0 || grants?.some((grant) => grant.noEscalation) === true
+  if (rolesClaim !== undefined && checksTargetRoles) {
+    const problem =
+      'a target has directory roles only, so protectedRoles and noEscalation do not see ' +
+      "roles that the target's tokens confer"
+    warnings.push({ path: [...at, 'rolesClaim'], problem })
   }
-  return warnings
-}
-
-function allowedRolesWarnings({ jwt = [] }: AuthenticateOptions): OptionWarning[] {
-  const warnings: OptionWarning[] = []
-  for (const [index, { rolesClaim, allowedRoles }] of jwt.entries()) {
-    if (rolesClaim === undefined || allowedRoles !== undefined) continue
-    warnings.push({
-      path: ['authenticate', 'jwt', index, 'rolesClaim'],
-      problem:
-        'has no allowedRoles, so anyone with a token of this issuer is let in, known here or ' +
-        'not, with any role that it names'
-    })
+  if (rolesClaim !== undefined && allowedRoles === undefined) {
+    const problem =
+      'has no allowedRoles, so anyone with a token of this issuer is let in, known here or ' +
+      'not, with any role that it names'
+    warnings.push({ path: [...at, 'rolesClaim'], problem })
   }
-  return warnings
-}
-
-/** An issuer that states `act: trust` has chosen this, and is not warned of. */
-function actWarnings(
-  { grants, canImpersonate, policyService }: ImpersonationOptions,
-  { jwt = [] }: AuthenticateOptions
-): OptionWarning[] {
-  if ((grants ?? canImpersonate ?? policyService) === undefined) return []
-  const warnings: OptionWarning[] = []
-  for (const [index, { act }] of jwt.entries()) {
-    if (act !== undefined) continue
-    warnings.push({
-      path: ['authenticate', 'jwt', index],
-      problem:
-        'a token with an act claim is switched whatever the grants and policies say. ' +
-        'Set act: check to hold it to them, or act: trust to accept that'
-    })
+  // An issuer that states `act: trust` has chosen this.
+  if (act === undefined && (grants ?? canImpersonate ?? policyService) !== undefined) {
+    const problem =
+      'a token with an act claim is switched whatever the grants and policies say. ' +
+      'Set act: check to hold it to them, or act: trust to accept that'
+    warnings.push({ path: at, problem })
   }
   return warnings
 }

@@ -121,3 +121,15 @@ t.test('can-i answers with the roles that the request in question would have', a
     t.equal(await outcomeOf('ann', 'bob', { url: '/orders', method }), outcome)
   }
 })
+
+t.test("a grant's roles do not count on a path that may lie outside it", async (t) => {
+  const orders = { name: 'orders', paths: ['/orders/*'] }
+  const alone = await serviceWith(t, [orders])
+  const both = await serviceWith(t, [orders, { name: 'rest', limitRoles: [] }])
+  const about = async ({ ask }, path) =>
+    ask('ann', 'bob', { url: `/_switch-once/can-i?${new URLSearchParams({ path })}` })
+  t.equal(await both.outcomeOf('ann', 'bob', { url: '/orders' }), 200)
+  t.equal(await both.outcomeOf('ann', 'bob', { url: '/%6frders' }), 'ACCESS_DENIED')
+  t.equal((await about(alone, '/orders/../me')).outcome, 'BAD_PATH')
+  t.equal((await about(both, '/orders/../me')).json.switchAllowed, true)
+})

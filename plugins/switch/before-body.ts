@@ -103,7 +103,7 @@ function isBadInput(payload: unknown, request: FastifyRequest): payload is Error
   return INPUT_STATUSES.includes(statusCode)
 }
 
-/** `custom` may read the body, or what a later hook leaves. A bearer token is judged ahead of it. */
+/** `custom` may read the body, or what a later hook leaves. A bearer token comes ahead of it. */
 function needsCustom({ headers }: FastifyRequest, { authenticate }: Setup): boolean {
   if (authenticate?.custom === undefined) return false
   return authenticate.jwt === undefined || !/^Bearer /i.test(headers.authorization ?? '')

@@ -46,7 +46,7 @@ export function isConfigured(config: object = {}): boolean {
   return Reflect.get(config, 'switchOnce') !== undefined || OWN_ROUTE in config
 }
 
-/** The rule for each method, and `fallback` where there is none. It throws as `Rules.match` does. */
+/** The rule for each method, or `fallback` if it has none. It throws as `Rules.match` does. */
 export function accessByRules(
   rules: Rules,
   methods: readonly string[],

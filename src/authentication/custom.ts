@@ -43,7 +43,7 @@ const LoginSchema = Section({
 const BAD_TOKEN_CODE =
   /^FAST_JWT_(MALFORMED|EXPIRED|INACTIVE|MISSING_(SIGNATURE|REQUIRED_CLAIM)|INVALID_(ALGORITHM|CLAIM_\w+|CRIT_HEADER|PAYLOAD|SIGNATURE|TYPE))$/
 
-/** A rejected credential, with the status that the host's login chose. Its message may be secret. */
+/** A rejected credential, with the host's status but not its message, which may hold a secret. */
 class LoginRefusal extends SwitchOnceError {
   constructor(override readonly statusCode: number) {
     super('UNAUTHENTICATED', 'The credential was not accepted. Log in again.')

@@ -63,7 +63,7 @@ for (const [title, { name, add, uses = secureUses }] of Object.entries(plugins))
       t.test(`${title}, ${hook}, registered ${isFirst ? 'before' : 'after'}`, async (t) => {
         const app = host(t)
         const options = optionsWith({ hook, toSession: async (user) => ({ login: user.username }) })
-        // A plugin that comes later has made no session by `onRequest`, so a token names the caller.
+        // A later plugin has made no session by `onRequest`, so a token names the caller.
         if (isFirst || hook === 'preHandler') {
           options.authenticate = { custom: (request) => request[name].get('login') }
         }

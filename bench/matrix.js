@@ -1,5 +1,5 @@
-// 10,000 cells against the demo: the command on one core, and the gateway and the sample API on the
-// other.
+// 10,000 cells against the demo, without markers and with ten: the command on one core, and the
+// gateway and the sample API on the other.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { folderWith } from '../test/helpers/files.js'
@@ -15,6 +15,16 @@ const KINDS = [
   ['GET /orders/1', ['dtanner']],
   ['GET /reports', ['mary', 'root', 'ci']],
   ['DELETE /orders/2', ['mary']]
+]
+
+// A marker that is absent costs the most, since every reading of an answer is searched to its end.
+const MARKERS = [
+  { field: 'total', visibleTo: ['(authenticated)'] },
+  ...['costPrice', 'passwordHash', 'iban', 'salary'].map((field) => ({
+    field,
+    visibleTo: ['(role SWITCH_ONCE_ADMIN)']
+  })),
+  ...[1, 2, 3, 4, 5].map((number) => ({ text: `private note ${number}`, visibleTo: [] }))
 ]
 
 export async function matrix(_upstream, { rounds }) {
@@ -35,7 +45,6 @@ export async function matrix(_upstream, { rounds }) {
     const [request, allow] = KINDS[index % KINDS.length]
     return { request: `${request}?n=${index}`, allow }
   })
-  writeFileSync(file('large.json'), JSON.stringify({ users, requests }))
   const run = [
     process.execPath,
     command,
@@ -46,15 +55,21 @@ export async function matrix(_upstream, { rounds }) {
     '--ca',
     file('ca.pem')
   ]
-  const seconds = []
-  for (let round = 0; round < rounds; round++) {
-    const started = performance.now()
-    // It throws unless the command exits 0, which means that every cell passed.
-    await runOn(LOAD_CORE, run, {
-      env: { ...process.env, SWITCH_ONCE_TOKEN: readFileSync(file('ci.token'), 'utf8') }
-    })
-    seconds.push((performance.now() - started) / 1000)
+  async function measure(access) {
+    writeFileSync(file('large.json'), JSON.stringify(access))
+    const seconds = []
+    for (let round = 0; round < rounds; round++) {
+      const started = performance.now()
+      // It throws unless the command exits 0, which means that every cell passed.
+      await runOn(LOAD_CORE, run, {
+        env: { ...process.env, SWITCH_ONCE_TOKEN: readFileSync(file('ci.token'), 'utf8') }
+      })
+      seconds.push((performance.now() - started) / 1000)
+    }
+    return median(seconds).toFixed(1)
   }
+  console.log(`\n10,000 matrix cells: ${await measure({ users, requests })} s`)
+  const withMarkers = await measure({ users, requests, private: MARKERS })
+  console.log(`10,000 matrix cells with ten markers: ${withMarkers} s`)
   await demo.stop()
-  console.log(`\n10,000 matrix cells: ${median(seconds).toFixed(1)} s`)
 }

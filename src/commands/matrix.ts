@@ -3,10 +3,11 @@ import { basePath, type Client, type ClientOptions } from '../client/client.js'
 import { InputError } from '../config/input-error.js'
 import { isKeyMaterial } from '../config/pem.js'
 import { assertDistinct, saveAllowLists, writeOutput } from '../matrix/output.js'
-import { readPlan, type PlanOptions } from '../matrix/file/plan.js'
+import { readPlan, withPeople, type PlanOptions } from '../matrix/file/plan.js'
 import { uncoveredInDocument } from '../matrix/openapi/coverage.js'
 import { recordingOf } from '../matrix/recording.js'
 import { exitCodeOf, reportOf, type MatrixReport } from '../matrix/run/results.js'
+import { curlTargetOf } from '../matrix/run/curl.js'
 import { gridOf } from '../matrix/reports/grid.js'
 import { htmlOf } from '../matrix/reports/html.js'
 import { junitOf } from '../matrix/reports/junit.js'
@@ -29,20 +30,25 @@ type Format = keyof typeof FORMATS
 type ReportFiles = Readonly<Partial<Record<Format, string>>>
 
 interface CheckOptions
-  extends ClientOptions, PlanOptions, ReportFiles, Pick<RunOptions, 'concurrency' | 'onProgress'> {
+  extends
+    ClientOptions,
+    PlanOptions,
+    ReportFiles,
+    Pick<RunOptions, 'concurrency' | 'rate' | 'onProgress'> {
   readonly sendWrites?: boolean
   readonly record?: boolean
   /** The path or URL of an OpenAPI document, each of whose operations needs a request. */
   readonly openapi?: string
 }
 
-export type MatrixFlags = ClientFlags & CheckOptions
+export type MatrixFlags = ClientFlags & CheckOptions & { readonly failuresOnly?: boolean }
 
 /** `switch-once matrix`: prints the results, writes the reports, and returns the exit code. */
 export async function runMatrix(file: string, flags: MatrixFlags): Promise<number> {
   const options = {
     ...flags,
     token: tokenFromEnvironment(),
+    passphrase: process.env.SWITCH_ONCE_PASSPHRASE,
     environment: process.env,
     onProgress: progressOn(process.stderr)
   }
@@ -53,7 +59,11 @@ export async function runMatrix(file: string, flags: MatrixFlags): Promise<numbe
     columns: stdout.columns || LOG_COLUMNS,
     colour: stdout.isTTY && stdout.hasColors()
   })
-  const sections = [grid, notes.map(printable).join('\n'), textOf(report)]
+  const sections = [
+    flags.failuresOnly === true ? '' : grid,
+    notes.map(printable).join('\n'),
+    textOf(report)
+  ]
   console.log(sections.filter((section) => section !== '').join('\n\n'))
   await writeReports(report, flags)
   return exitCodeOf(report)
@@ -76,30 +86,27 @@ export async function checkFile(
   }
   await assertDistinct([file, ...outputsOf(options).map(([, output]) => output)])
 
-  let plan = readPlan(file, options)
+  const plan = readPlan(file, options)
   const original = record ? await readFile(file) : undefined
   const coverage =
     options.openapi === undefined
       ? undefined
       : await uncoveredInDocument(options.openapi, options)(plan.file, basePath(url))
-  const answers = await runPlan(plan, client, {
+  const run = await runPlan(plan, client, {
     ...options,
     base: basePath(url),
     token,
     sendWrites
   })
-  const recording = original && recordingOf(plan, answers)
+  const recording = original && recordingOf(run.plan, run.answers)
+  let judged = run.plan
   if (original !== undefined && recording !== undefined) {
     await saveAllowLists(file, original, recording.lists)
-    plan = readPlan(file, options)
+    judged = withPeople(readPlan(file, options), run.plan.people)
   }
+  const warnings = [...run.warnings, ...(coverage?.warnings ?? [])]
   return {
-    report: reportOf(
-      plan,
-      answers,
-      { url, cert, key, ca, hasToken: token !== undefined },
-      coverage
-    ),
+    report: reportOf(judged, run.answers, curlTargetOf(options), { ...coverage, warnings }),
     notes: recording?.notes ?? []
   }
 }

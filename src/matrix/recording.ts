@@ -1,4 +1,6 @@
+import { isIncluded, isSelector } from './file/audience.js'
 import type { Plan, Row } from './file/plan.js'
+import { SEND_WRITES_ADVICE } from './run/by-rule.js'
 import { answerAt, type Answers } from './run/send.js'
 import { ANONYMOUS, OWNER, UNDECIDED } from './file/schema.js'
 
@@ -12,8 +14,9 @@ export interface Recording {
 /** What the service answered for one cell. */
 interface Observation {
   readonly user: string
-  readonly isOwner: boolean
+  readonly owner: string | undefined
   readonly allowed: boolean
+  readonly byRule: boolean
   readonly isConclusive: boolean
 }
 
@@ -33,13 +36,14 @@ export function recordingOf(plan: Plan, answers: Answers): Recording {
   for (const [index, { firstRow, cells }] of observeRequests(plan, answers)) {
     const { entry, owner } = firstRow
     const label = owner === undefined ? firstRow.label : `${firstRow.label} and its other owners`
-    if (!cells.every((cell) => cell.isConclusive)) {
-      notes.push(`not recorded: ${label}: some of its cells are not settled`)
+    const old = entry.allow === UNDECIDED ? [] : entry.allow
+    const obstacle = obstacleTo(entry.allow, cells, plan)
+    if (obstacle !== undefined) {
+      notes.push(`not recorded: ${label}: ${obstacle}`)
       continue
     }
-    const old = entry.allow === UNDECIDED ? [] : entry.allow
     const candidates = owner === undefined ? plan.users : [OWNER, ...plan.users]
-    const list = allowListFor(cells, old, candidates)
+    const list = allowListFor(cells, old, candidates, plan)
     if (list === undefined) {
       notes.push(`not recorded: ${label}: no one list fits every owner. Split the request`)
       continue
@@ -55,22 +59,56 @@ export function recordingOf(plan: Plan, answers: Answers): Recording {
   return { lists, notes }
 }
 
+/** Why a request's answers must not be recorded, if they must not. */
+function obstacleTo(
+  allow: Row['entry']['allow'],
+  cells: readonly Observation[],
+  plan: Plan
+): string | undefined {
+  if (!cells.every((cell) => cell.isConclusive)) return 'some of its cells are not settled'
+  const old = allow === UNDECIDED ? [] : allow
+  // A rule may let in users whom the handler refuses. It can start a list, unless that has owners.
+  const isWidenedByRule = cells.some(
+    (cell) =>
+      cell.allowed &&
+      cell.byRule &&
+      (allow === UNDECIDED ? cell.owner !== undefined : !isNamedBy(old, cell, plan))
+  )
+  if (isWidenedByRule) {
+    return `only the rule was asked, and it lets more users in. To try the handler, ${SEND_WRITES_ADVICE}`
+  }
+  const broken = old.find(
+    (name) =>
+      isSelector(name, plan.file.users) &&
+      cells.some((cell) => !cell.allowed && isNamedBy([name], cell, plan))
+  )
+  return broken && `${broken} is kept, though some of its users are denied. Change it by hand`
+}
+
+function isNamedBy(names: readonly string[], { user, owner }: Observation, plan: Plan): boolean {
+  return isIncluded(names, user, owner, plan.people) === true
+}
+
 /** Groups the answers by the request's index in the file, since each owner has a row. */
 function observeRequests({ rows }: Plan, answers: Answers): Map<number, ObservedRequest> {
   const requests = new Map<number, ObservedRequest>()
   for (const [position, row] of rows.entries()) {
     const request = requests.get(row.index) ?? { firstRow: row, cells: [] }
     requests.set(row.index, request)
-    for (const [column, { user }] of row.cells.entries()) {
-      const { outcome } = answerAt(answers, position, column)
+    for (const [column, { user, whyUndecided }] of row.cells.entries()) {
+      const answer = answerAt(answers, position, column)
+      const { outcome, byRule = false } = answer
+      const problem = whyUndecided ?? answer.doubt ?? answer.breach ?? answer.difference
       const mustForbid = row.entry.impersonation === false && user !== ANONYMOUS
+      const isClear = mustForbid
+        ? outcome === 'route-forbids'
+        : outcome === 'allowed' || outcome === 'denied'
       request.cells.push({
         user,
-        isOwner: user === row.owner,
+        owner: row.owner,
+        byRule,
         allowed: outcome === 'allowed',
-        isConclusive: mustForbid
-          ? outcome === 'route-forbids'
-          : outcome === 'allowed' || outcome === 'denied'
+        isConclusive: isClear && problem === undefined
       })
     }
   }
@@ -84,10 +122,11 @@ function observeRequests({ rows }: Plan, answers: Answers): Map<number, Observed
 function allowListFor(
   cells: readonly Observation[],
   old: readonly string[],
-  candidates: readonly string[]
+  candidates: readonly string[],
+  plan: Plan
 ): string[] | undefined {
   const cellsOf = (name: string): Observation[] =>
-    cells.filter(({ user, isOwner }) => (name === OWNER ? isOwner : user === name))
+    cells.filter((cell) => isNamedBy([name], cell, plan))
   const isAlwaysAllowed = (name: string): boolean => cellsOf(name).every(({ allowed }) => allowed)
   const list = old.filter(isAlwaysAllowed)
   const covered = new Set(list.flatMap(cellsOf))

@@ -3,13 +3,15 @@ import type { ClientRequest } from '../../client/client.js'
 import { printable } from '../../support/escape.js'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { MAX_REASON_BYTES } from '../../identity/headers.js'
-import { isObject } from '../../support/json.js'
-import { ANONYMOUS, type RequestEntry } from './schema.js'
-import { encodeMarked, secretsIn, shown } from './secrets.js'
-import { fill, type Scope } from './variables.js'
+import { isObject, parseObject } from '../../support/json.js'
+import { withDeclaredTypes } from './graphql.js'
+import { ANONYMOUS, type CallEntry } from './schema.js'
+import { encodeMarked, markOf, secretsIn, shown } from './secrets.js'
+import { fill, fillJson, type Scope } from './variables.js'
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/
-const IDENTITY_HEADER = /^(authorization|cookie|x-switch-user-.*|x-switched-user|.*client-?cert.*)$/
+const IDENTITY_HEADER =
+  /^(authorization|cookie|x-switch-user-.*|x-switched-(user|alias)|.*client-?cert.*)$/
 const TRANSPORT_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade)$/
 
 // A secret goes in as it is, as it does in the printed curl command, so it must need no escaping.
@@ -20,7 +22,7 @@ const SAFE_SECRET = {
   body: /[^]/
 }
 
-interface RequestScope extends Scope {
+export interface RequestScope extends Scope {
   /** The value of an environment variable that the file uses. */
   secret(this: void, name: string): string
 }
@@ -39,24 +41,32 @@ export function headerProblem(name: string): string | undefined {
   return TRANSPORT_HEADER.test(plain) ? 'is set by the HTTP client' : undefined
 }
 
-/** One cell's request, with its secrets still marked. */
+/** A request to send as `sender`, with its secrets still marked. */
 export function buildRequest(
-  entry: RequestEntry,
+  entry: CallEntry,
   key: KeyPath,
-  scope: RequestScope
+  scope: RequestScope,
+  sender: string
 ): ClientRequest {
-  const { method, path } = requestLine(entry.request, [...key, 'request'], scope)
+  const line = requestLine(entry.request, [...key, 'request'], scope)
+  const { method } = line
   const headers = {
     ...headersOf(scope.file.headers, ['headers'], scope),
     ...headersOf(entry.headers, [...key, 'headers'], scope)
   }
-  const body = bodyOf(entry.body, [...key, 'body'], scope)
+  if (entry.graphql !== undefined && entry.body !== undefined) {
+    throw new OptionError([...key, 'body'], 'cannot go with graphql')
+  }
+  const { path, body } =
+    entry.graphql === undefined
+      ? { path: line.path, body: bodyOf(entry.body, [...key, 'body'], scope) }
+      : withGraphql(line, entry.graphql, [...key, 'graphql'], scope)
   if (body !== undefined) {
     if (method === 'HEAD') throw new OptionError([...key, 'body'], 'cannot go with HEAD')
     headers['content-type'] ??= typeof entry.body === 'string' ? 'text/plain' : 'application/json'
   }
-  if (scope.user === ANONYMOUS) return { method, path, headers, body, anonymous: true }
-  return { method, path, headers, body, as: scope.user, reason: reasonOf(entry, key, scope) }
+  if (sender === ANONYMOUS) return { method, path, headers, body, anonymous: true }
+  return { method, path, headers, body, as: sender, reason: reasonOf(entry, key, scope) }
 }
 
 function requestLine(
@@ -78,7 +88,7 @@ function requestLine(
 }
 
 function headersOf(
-  given: RequestEntry['headers'],
+  given: CallEntry['headers'],
   key: KeyPath,
   scope: RequestScope
 ): Record<string, string> {
@@ -99,7 +109,7 @@ function headerText(template: string, key: KeyPath, scope: RequestScope): string
   return checkSecrets(text, 'header', key, scope)
 }
 
-function reasonOf(entry: RequestEntry, entryKey: KeyPath, scope: RequestScope): string | undefined {
+function reasonOf(entry: CallEntry, entryKey: KeyPath, scope: RequestScope): string | undefined {
   const key = entry.reason === undefined ? ['reason'] : [...entryKey, 'reason']
   const reason = headerText(entry.reason ?? scope.file.reason ?? '', key, scope)
   if (Buffer.byteLength(shown(reason)) > MAX_REASON_BYTES) {
@@ -108,25 +118,57 @@ function reasonOf(entry: RequestEntry, entryKey: KeyPath, scope: RequestScope): 
   return reason || undefined
 }
 
-function bodyOf(body: RequestEntry['body'], key: KeyPath, scope: RequestScope): string | undefined {
+function bodyOf(body: CallEntry['body'], key: KeyPath, scope: RequestScope): string | undefined {
   if (body === undefined) return undefined
   if (!isObject(body) && !Array.isArray(body)) {
     return checkSecrets(fill(body, scope, key), 'body', key, scope)
   }
-  const json = JSON.stringify(body, (_name, value: unknown) =>
-    typeof value === 'string' ? fill(value, scope, key) : value
+  return checkSecrets(filledJson(body, key, scope), 'JSON body', key, scope)
+}
+
+function filledJson(data: object, key: KeyPath, scope: RequestScope): string {
+  return JSON.stringify(data, (_name, value: unknown) =>
+    typeof value === 'string' ? fillJson(value, scope, key) : value
   )
-  return checkSecrets(json, 'JSON body', key, scope)
+}
+
+/** A GraphQL operation goes in the body of a POST, and in the query of a GET. */
+function withGraphql(
+  { method, path }: Pick<ClientRequest, 'method' | 'path'>,
+  graphql: NonNullable<CallEntry['graphql']>,
+  key: KeyPath,
+  scope: RequestScope
+): { path: string; body?: string } {
+  const { query, operationName } = graphql
+  if (method !== 'POST' && method !== 'GET') throw new OptionError(key, 'goes with POST or GET')
+  if (secretsIn(query + operationName).length > 0) {
+    throw new OptionError([...key, 'query'], 'is never filled in. Pass the value under variables')
+  }
+  const at = [...key, 'variables']
+  const filled = graphql.variables && parseObject(filledJson(graphql.variables, at, scope))
+  const variables = filled && withDeclaredTypes(filled, query)
+  if (method === 'POST') {
+    const body = JSON.stringify({ query, variables, operationName })
+    return { path, body: checkSecrets(body, 'JSON body', at, scope) }
+  }
+  const given = { query, variables: variables && JSON.stringify(variables), operationName }
+  const parameters = Object.entries(given).flatMap(([name, value]) =>
+    value === undefined ? [] : [`${name}=${encodeMarked(value)}`]
+  )
+  const separator = path.includes('?') ? '&' : '?'
+  return { path: path + separator + checkSecrets(parameters.join('&'), 'path', at, scope) }
 }
 
 /** Returns the text once each environment variable in it is known to be safe in that place. */
-function checkSecrets(
+export function checkSecrets(
   text: string,
   place: keyof typeof SAFE_SECRET,
   key: KeyPath,
   scope: RequestScope
 ): string {
   for (const name of secretsIn(text)) {
+    // A captured value is escaped when it is known.
+    if ([...(scope.captured?.values() ?? [])].includes(markOf(name))) continue
     if (name === 'SWITCH_ONCE_TOKEN') {
       throw new OptionError(key, `may not use ${name}, which the anonymous column would then send`)
     }

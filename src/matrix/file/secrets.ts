@@ -15,6 +15,11 @@ const CLOSE = '\uFDD1'
 const MARK = new RegExp(`${OPEN}(\\w+)${CLOSE}`)
 const SHELL_NAME = /^[A-Za-z_]\w*$/
 
+/** What stands for a secret, and is shown as `${name}`. */
+export function markOf(name: string): string {
+  return OPEN + name + CLOSE
+}
+
 /**
  * An environment for `readYamlFile` in which each value is a mark. An empty variable counts as
  * unset, since that is how CI systems withhold a secret.
@@ -23,7 +28,7 @@ export function marksFor(environment: Environment): Environment {
   const names = Object.keys(environment).filter(
     (name) => SHELL_NAME.test(name) && environment[name] !== ''
   )
-  return Object.fromEntries(names.map((name) => [name, OPEN + name + CLOSE]))
+  return Object.fromEntries(names.map((name) => [name, markOf(name)]))
 }
 
 /** Rewrites the plain parts of a text with one function, and its marks with another. */
@@ -54,22 +59,28 @@ export function encodeMarked(
   encode: (text: string) => string = encodeURIComponent
 ): string {
   // Converting to UTF-8 and back replaces a lone surrogate, on which encoding would throw.
-  return mapMarked(
-    text,
-    (plain) => encode(Buffer.from(plain).toString()),
-    (name) => OPEN + name + CLOSE
-  )
+  return mapMarked(text, (plain) => encode(Buffer.from(plain).toString()), markOf)
+}
+
+/** The text with each secret's value for its mark. */
+export function revealText(text: string, environment: Environment): string {
+  return text.includes(OPEN) ? mapMarked(text, String, (name) => environment[name] ?? '') : text
 }
 
 /** The request as it goes on the wire. */
 export function reveal(request: ClientRequest, environment: Environment): ClientRequest {
-  const fill = (text: string): string => mapMarked(text, String, (name) => environment[name] ?? '')
+  const fill = (text: string): string => revealText(text, environment)
   // Node writes headers as Latin-1, and curl would send UTF-8.
   const headers = Object.entries(request.headers ?? {}).map(
     ([name, value]) => [name, Buffer.from(fill(value)).toString('latin1')] as const
   )
-  const { path, body, reason } = request
-  const filled = { path: fill(path), body: body && fill(body), reason: reason && fill(reason) }
+  const { path, body, reason, token } = request
+  const filled = {
+    path: fill(path),
+    body: body && fill(body),
+    reason: reason && fill(reason),
+    token: token && fill(token)
+  }
   return { ...request, ...filled, headers: Object.fromEntries(headers) }
 }
 

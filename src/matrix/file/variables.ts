@@ -2,12 +2,18 @@ import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { ANONYMOUS, type MatrixFile } from './schema.js'
 
 const PLACEHOLDER = /\{\{([A-Za-z_][\w.-]*)\}\}|\{([A-Za-z_][\w.-]*)\}/g
+const ABOUT_OWNER = /^owner(\.|$)/
+
+/** The values that a cell's `setup` has captured, by the name in their placeholders. */
+export type Captured = ReadonlyMap<string, string | number>
 
 /** Whom a request is being written for. */
 export interface Scope {
   readonly file: MatrixFile
   readonly user: string
   readonly owner: string | undefined
+  /** They go before the file's variables. */
+  readonly captured?: Captured | undefined
 }
 
 export function isVariableName(name: string): boolean {
@@ -26,14 +32,42 @@ export function fill(
   )
 }
 
+/** Fills in a string of a JSON body. One that is a captured number alone stays a number. */
+export function fillJson(template: string, scope: Scope, key: KeyPath): string | number {
+  const isPlaceholder = template.startsWith('{') && template.endsWith('}')
+  const captured = isPlaceholder ? scope.captured?.get(template.slice(1, -1)) : undefined
+  return captured ?? fill(template, scope, key)
+}
+
+/**
+ * The users who have each `{owner.name}` that a template uses. It is undefined for a template that
+ * is not about an owner.
+ */
+export function ownersWithVariablesOf(template: string, file: MatrixFile): string[] | undefined {
+  const placeholders = [...template.matchAll(PLACEHOLDER)]
+    .map(([, , name = '']) => name)
+    .filter((name) => ABOUT_OWNER.test(name))
+  if (placeholders.length === 0) return undefined
+  const has = (user: string, placeholder: string): boolean =>
+    placeholder === 'owner' ||
+    ownProperty(ownProperty(file.variables, user), placeholder.replace(ABOUT_OWNER, '')) !==
+      undefined
+  return file.users.filter(
+    (user) => user !== ANONYMOUS && placeholders.every((placeholder) => has(user, placeholder))
+  )
+}
+
 /** Escapes text for an access file, where it could otherwise name a variable or the environment. */
 export function asLiteral(text: string): string {
   return text.replace(/\{[A-Za-z_][\w.-]*\}/g, '{$&}').replaceAll('${', () => '$${')
 }
 
-function valueOf(placeholder: string, { file, user, owner }: Scope, key: KeyPath): string {
+function valueOf(placeholder: string, scope: Scope, key: KeyPath): string {
+  const { file, user, owner } = scope
+  const captured = scope.captured?.get(placeholder)
+  if (captured !== undefined) return String(captured)
   if (placeholder === 'user') return user === ANONYMOUS ? 'anonymous' : user
-  const isAboutOwner = /^owner(\.|$)/.test(placeholder)
+  const isAboutOwner = ABOUT_OWNER.test(placeholder)
   const username = isAboutOwner ? owner : user
   if (username === undefined) {
     throw new OptionError(key, `{${placeholder}} needs a list of owners on this request`)

@@ -1,4 +1,6 @@
-import type { MatrixCell, MatrixReport, Verdict } from '../run/results.js'
+import type { MatrixCell, MatrixReport } from '../run/results.js'
+import type { Verdict } from '../run/verdict.js'
+import { causesOf, cellsWith, type Group, type PlacedCell } from './causes.js'
 
 // What the reports have in common: the marks, the order of the failures, and the summary.
 
@@ -22,15 +24,8 @@ export function markOf({ verdict, outcome }: MatrixCell): Mark {
   return verdict === 'pass' ? outcome : verdict
 }
 
-/**
- * One mismatch, or all the inconclusive cells that have one cause. The first cell stands for them.
- */
-export interface Finding {
-  readonly cell: MatrixCell
-  readonly cells: MatrixCell[]
-  readonly requests: Set<string>
-  readonly users: Set<string>
-}
+/** The cells that are told as one failure. The first stands for them. */
+export type Finding = Readonly<Group<PlacedCell>>
 
 export interface Section {
   readonly verdict: Exclude<Verdict, 'pass'>
@@ -44,40 +39,29 @@ const TITLES = [
   ['inconclusive', 'Inconclusive']
 ] as const
 
-/** The failures by verdict, the most serious first. A verdict that no cell has is left out. */
-export function sectionsOf(report: MatrixReport): Section[] {
-  const sections = TITLES.map(([verdict, title]) => ({
-    verdict,
-    title,
-    findings: findingsOf(report, verdict)
-  }))
+/**
+ * The failures by verdict, the most serious first. A verdict that no cell has is left out. A finding
+ * is all the cells that have one cause, except that `each` gives every mismatch its own.
+ */
+export function sectionsOf(report: MatrixReport, mismatches: 'each' | 'by cause'): Section[] {
+  const sections = TITLES.map(([verdict, title]) => {
+    const isSplit = mismatches === 'each' && verdict !== 'inconclusive'
+    return {
+      verdict,
+      title,
+      findings: isSplit
+        ? cellsWith(report, verdict).map((cell): Finding => [cell])
+        : causesOf(report, verdict)
+    }
+  })
   return sections.filter(({ findings }) => findings.length > 0)
 }
 
-function findingsOf({ requests }: MatrixReport, verdict: Verdict): Finding[] {
-  const findings = new Map<string | MatrixCell, Finding>()
-  for (const { request, cells } of requests) {
-    for (const cell of cells) {
-      if (cell.verdict !== verdict) continue
-      const cause = verdict === 'inconclusive' ? cell.detail : cell
-      const finding = findings.get(cause) ?? {
-        cell,
-        cells: [],
-        requests: new Set(),
-        users: new Set()
-      }
-      findings.set(cause, finding)
-      finding.cells.push(cell)
-      finding.requests.add(request)
-      finding.users.add(cell.user)
-    }
-  }
-  return [...findings.values()]
-}
-
-export function headingOf({ cells, requests, users }: Finding): string {
+export function headingOf(finding: Finding): string {
+  const requests = new Set(finding.map(({ request }) => request))
+  const users = new Set(finding.map(({ cell }) => cell.user))
   const heading = `${shortList([...requests])} as ${shortList([...users])}`
-  return cells.length > 1 ? `${heading} (${plural(cells.length, 'cell')})` : heading
+  return finding.length > 1 ? `${heading} (${plural(finding.length, 'cell')})` : heading
 }
 
 export function summaryOf({ ok, summary, users, requests, uncovered }: MatrixReport): string {

@@ -135,12 +135,11 @@ th {
   background: var(--paper);
   font-weight: 400;
   text-align: left;
-  white-space: nowrap;
 }
+/* Labels wrap and are never cut, since any part may be all that tells two of them apart. */
 th span {
   display: block;
-  overflow: hidden;
-  text-overflow: ellipsis;
+  overflow-wrap: anywhere;
 }
 thead th {
   top: 0;
@@ -155,7 +154,8 @@ thead th:first-child {
   color: var(--faint);
 }
 thead span {
-  max-height: 10rem;
+  height: max-content;
+  max-height: 14rem;
   margin: auto;
   writing-mode: vertical-rl;
   rotate: 180deg;
@@ -171,9 +171,13 @@ tbody th div {
   display: flex;
   justify-content: space-between;
   gap: 0.5rem;
+}
+tbody th span {
+  width: max-content;
   max-width: min(26rem, 40vw);
 }
 th small {
+  white-space: nowrap;
   color: var(--faint);
   font:
     italic 10px/16px system-ui,
@@ -249,6 +253,15 @@ li {
 li:target {
   outline: 2px solid var(--ink);
   outline-offset: -2px;
+}
+summary {
+  margin-top: 0.35rem;
+  color: var(--faint);
+  cursor: pointer;
+}
+details b {
+  display: block;
+  margin-top: 0.5rem;
 }
 pre {
   margin: 0.35rem 0 0;

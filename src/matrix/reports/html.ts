@@ -1,4 +1,5 @@
 import type { MatrixCell, MatrixReport, MatrixRow } from '../run/results.js'
+import { MAX_LISTED } from '../run/limits.js'
 import {
   cautionOf,
   headingOf,
@@ -11,6 +12,7 @@ import {
   type Mark,
   type Section
 } from './findings.js'
+import type { PlacedCell } from './causes.js'
 import { STYLE } from './html-style.js'
 import { printableMarkup } from '../../support/escape.js'
 
@@ -34,13 +36,13 @@ type Anchors = ReadonlyMap<MatrixCell, string>
  * it.
  */
 export function htmlOf(report: MatrixReport): string {
-  const sections = sectionsOf(report)
+  const sections = sectionsOf(report, 'by cause')
   const findings = sections.flatMap((section) => section.findings)
   const anchors = new Map(
-    findings.flatMap(({ cells }, index) => cells.map((cell) => [cell, `finding-${index + 1}`]))
+    findings.flatMap((finding, index) => finding.map(({ cell }) => [cell, `finding-${index + 1}`]))
   )
   const result = resultOf(report, sections)
-  const filter = report.ok ? '' : FAILING_ROWS_FILTER
+  const filter = sections.length === 0 ? '' : FAILING_ROWS_FILTER
   const cards = [
     ...sections.map((section) => sectionOf(section, anchors)),
     ...uncoveredCard(report),
@@ -153,10 +155,24 @@ function sectionOf({ verdict, title, findings }: Section, anchors: Anchors): str
   return `<h2>${iconOf(verdict)} ${title}</h2>\n<ul>${items.join('\n')}</ul>`
 }
 
+/** One card. It shows its first cell, and folds the others away. */
 function findingOf(finding: Finding, anchors: Anchors): string {
-  const { detail, curl = '' } = finding.cell
-  return (
-    `<li id="${anchors.get(finding.cell)}"><b>${printableMarkup(headingOf(finding))}</b>` +
-    `<p>${printableMarkup(detail)}</p><pre>${printableMarkup(curl)}</pre>`
-  )
+  const [{ cell: first }, ...others] = finding
+  const heading = `<b>${printableMarkup(headingOf(finding))}</b>`
+  return `<li id="${anchors.get(first)}">${heading}${evidenceOf(first)}${foldedCells(others)}`
+}
+
+function foldedCells(cells: readonly PlacedCell[]): string {
+  if (cells.length === 0) return ''
+  const listed = cells
+    .slice(0, MAX_LISTED)
+    .map((one) => `<b>${printableMarkup(headingOf([one]))}</b>${evidenceOf(one.cell)}`)
+  const rest = cells.length - listed.length
+  if (rest > 0) listed.push(`<p>and ${rest} more, which the JSON and JUnit reports list</p>`)
+  return `<details><summary>${cells.length} more</summary>${listed.join('\n')}</details>`
+}
+
+function evidenceOf({ detail, curl }: MatrixCell): string {
+  const command = curl === undefined ? '' : `<pre>${printableMarkup(curl)}</pre>`
+  return `<p>${printableMarkup(detail)}</p>${command}`
 }

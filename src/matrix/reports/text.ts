@@ -6,7 +6,7 @@ import { cautionOf, headingOf, sectionsOf, summaryOf, UNCOVERED, type Section } 
 /** The failures, and then the totals. */
 export function textOf(report: MatrixReport): string {
   const closing = [cautionOf(report), summaryOf(report)].filter((line) => line !== undefined)
-  return [...sectionsOf(report).map(linesOf), uncoveredLines(report), closing]
+  return [...sectionsOf(report, 'each').map(linesOf), uncoveredLines(report), closing]
     .filter((lines) => lines.length > 0)
     .map((lines) => lines.map(printable).join('\n'))
     .join('\n\n')
@@ -15,7 +15,7 @@ export function textOf(report: MatrixReport): string {
 function linesOf({ title, findings }: Section): string[] {
   const lines = [title]
   for (const finding of findings.slice(0, MAX_LISTED)) {
-    const { detail, curl } = finding.cell
+    const { detail, curl } = finding[0].cell
     lines.push(`  ${headingOf(finding)}: ${detail}`)
     if (curl !== undefined) lines.push(`    ${curl}`)
   }

@@ -10,25 +10,39 @@ import type { Statuses } from '../file/schema.js'
 /** What the service did with a request. It is `inconclusive` where the response proves nothing. */
 export type Outcome = 'allowed' | 'denied' | 'route-forbids' | 'inconclusive'
 
+/** What the checks beside the outcome found. */
+export interface Findings {
+  /** Unexpected access whatever the outcome: a marker that was shown, or a write that happened. */
+  readonly breach?: string | undefined
+  /** A check that could not be made, which keeps the cell from passing. */
+  readonly doubt?: string | undefined
+}
+
 /** What the service said about one cell, before it is compared with what was expected. */
-export interface Answer {
+export interface Answer extends Findings {
   readonly outcome: Outcome
   readonly detail: string
   /**
    * The request that gave this answer: the cell's own, or the harmless one that was sent in its
-   * place.
+   * place. It is undefined where no request can be shown.
    */
-  readonly asked: ClientRequest
+  readonly asked: ClientRequest | undefined
   /** The status of the cell's own request, where that was sent and answered. */
   readonly status?: number
   /** Whether `/can-i` gave the outcome. */
   readonly byRule?: boolean
   /** Whether the service has shown that it would switch to the user on this route. */
   readonly switched?: boolean
+  /** Whether the service said that there is no such object. */
+  readonly isMissing?: boolean
+  /** Whether `unchanged` saw the write happen. */
+  readonly hasChanged?: boolean
+  /** How the user's own login fared otherwise than the switch. */
+  readonly difference?: string
 }
 
-/** Sends a request whose secrets are still marked. It throws where no answer comes. */
-export type Send = (request: ClientRequest) => Promise<ClientResponse>
+export const RATE_LIMITED =
+  '429: the service is limiting requests, which says nothing of access. Slow down with --rate'
 
 export const ROUTE_FORBIDS = 'SWITCH_ONCE_ROUTE_FORBIDS'
 
@@ -41,6 +55,12 @@ const ADVICE = new Map([
   ['SWITCH_ONCE_TARGET_DISABLED', 'The user is disabled'],
   ['SWITCH_ONCE_REASON_REQUIRED', 'Set reason in the file, or pass --reason']
 ])
+
+/** Adds findings to those that there are. Every breach is told, and the first doubt. */
+export function withFindings<T extends Findings>(first: T, { breach, doubt }: Findings): T {
+  const breaches = [first.breach, breach].filter((one) => one !== undefined)
+  return { ...first, breach: breaches.join(', and ') || undefined, doubt: first.doubt ?? doubt }
+}
 
 /** Reads the response to a cell's own request. */
 export function answerOf(
@@ -60,7 +80,7 @@ export function answerOf(
   // Only one of our error codes is about the user's access. Any other is inconclusive, whatever the
   // file says about its status.
   const denial =
-    asked.as === undefined ? 'SWITCH_ONCE_UNAUTHENTICATED' : 'SWITCH_ONCE_ACCESS_DENIED'
+    asked.anonymous === true ? 'SWITCH_ONCE_UNAUTHENTICATED' : 'SWITCH_ONCE_ACCESS_DENIED'
   if (code === denial) return { ...common, outcome: 'denied', detail: describe(response) }
   if (code !== undefined) {
     return {
@@ -69,15 +89,19 @@ export function answerOf(
       detail: `${describe(response)} says nothing of the user's access`
     }
   }
+  const isMissing = status === 404 || status === 410
   const outcome = meaningOf(status, statuses)
-  if (outcome !== undefined) return { ...common, outcome, detail: describe(response) }
-  const advice =
-    status < 400 ? 'Redirects are not followed. If it means either,' : 'If it means either,'
-  return {
-    ...common,
-    outcome: 'inconclusive',
-    detail: `${status} is neither allowed nor denied. ${advice} list it under statuses`
-  }
+  if (outcome !== undefined) return { ...common, isMissing, outcome, detail: describe(response) }
+  return { ...common, isMissing, outcome: 'inconclusive', detail: adviceFor(status) }
+}
+
+/** A status that comes of load or a fault must not be listed, or it would pass for a denial. */
+function adviceFor(status: number): string {
+  if (status === 429) return RATE_LIMITED
+  const start = `${status} is neither allowed nor denied.`
+  if (status === 408 || status >= 500) return `${start} The service failed, or was too busy`
+  const redirects = status < 400 ? ' Redirects are not followed.' : ''
+  return `${start}${redirects} If it means either, list it under statuses`
 }
 
 /** Why this response may not be about the user who was asked for, if there is any doubt. */
@@ -88,6 +112,7 @@ export function doubtAbout({ as }: ClientRequest, response: ClientResponse): str
   if (namesSomeone) return `${response.status}, but X-Switched-User names someone else`
   const code = codeOf(response)
   if (code !== undefined) return refusal(code)
+  if (response.status === 429) return RATE_LIMITED
   const cause =
     response.status === 400
       ? 'the request may have failed validation before the switch'

@@ -7,26 +7,19 @@ import {
   describe,
   doubtAbout,
   knownCode,
+  RATE_LIMITED,
   refusal,
   ROUTE_FORBIDS,
-  type Answer,
-  type Send
+  type Answer
 } from './answer.js'
 import { encodeMarked } from '../file/secrets.js'
+import type { Service } from './service.js'
 
-const SEND_WRITES_ADVICE = 'use --send-writes against data that may change'
-
-/** The service under test, as a run sees it. */
-export interface Service {
-  readonly send: Send
-  /** What goes before every path. */
-  readonly base: string
-  /** Takes the secrets out of text that came from the service. */
-  redact(this: void, text: string): string
-}
+export const SEND_WRITES_ADVICE = 'use --send-writes against data that may change'
 
 /** An answer that comes from `/can-i`. */
 interface Ruling extends Answer {
+  readonly asked: ClientRequest
   /** The rule that the request would meet: null for none, and absent where `/can-i` did not say. */
   readonly rule?: string | null
   /** Whether `/can-i` said that it cannot see the route. */
@@ -75,6 +68,7 @@ async function askAbout(path: string, request: ClientRequest, service: Service):
   }
 
   const response = await service.send(asked)
+  if (response.status === 429) return inconclusive(RATE_LIMITED)
   const doubt = doubtAbout(asked, response)
   if (doubt !== undefined && (response.status === 200 || codeOf(response) !== undefined)) {
     return inconclusive(doubt)

@@ -1,3 +1,5 @@
+import { X509Certificate } from 'node:crypto'
+import { readFileSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { basePath, type ClientOptions, type ClientRequest } from '../../client/client.js'
 import { printable, shellQuote } from '../../support/escape.js'
@@ -8,6 +10,42 @@ import { mapMarked, secretsIn } from '../file/secrets.js'
 /** Where the requests went, and with what kind of credential. It never holds the token itself. */
 export interface CurlTarget extends Pick<ClientOptions, 'url' | 'cert' | 'key' | 'ca'> {
   readonly hasToken: boolean
+  readonly hasPassphrase?: boolean
+  /** The format of `cert` and of `key`, where it is not PEM. */
+  readonly certType?: 'DER' | 'P12' | undefined
+  readonly keyType?: 'DER' | undefined
+}
+
+/** Looks into the credential's files, since curl must be told of any format but PEM. */
+export function curlTargetOf({ url, cert, key, ca, token, passphrase }: ClientOptions): CurlTarget {
+  const certBytes = binaryContentOf(cert)
+  return {
+    url,
+    cert,
+    key,
+    ca,
+    hasToken: token !== undefined,
+    hasPassphrase: cert !== undefined && Boolean(passphrase),
+    certType: certBytes && (isCertificate(certBytes) ? 'DER' : 'P12'),
+    keyType: binaryContentOf(key) && 'DER'
+  }
+}
+
+function binaryContentOf(file: string | undefined): Buffer | undefined {
+  // A pipe, such as <(command), has been read already and cannot be read again.
+  if (file === undefined || statSync(file, { throwIfNoEntry: false })?.isFile() !== true)
+    return undefined
+  const bytes = readFileSync(file)
+  return bytes.includes('-----BEGIN') ? undefined : bytes
+}
+
+function isCertificate(bytes: Buffer): boolean {
+  try {
+    new X509Certificate(bytes)
+    return true
+  } catch {
+    return false
+  }
 }
 
 /**
@@ -21,7 +59,8 @@ export function curlFor(request: ClientRequest, target: CurlTarget): string {
   if (/[[\]{}]/.test(url)) words.push('--globoff')
   if (url.includes('/.')) words.push('--path-as-is')
   if (target.ca !== undefined) words.push('--cacert', shellQuote(resolve(target.ca)))
-  if (request.anonymous !== true) words.push(...credentialFlags(target))
+  if (request.token !== undefined) words.push('-H', word(`Authorization: Bearer ${request.token}`))
+  else if (request.anonymous !== true) words.push(...credentialFlags(target))
   words.push(...headerFlags(request))
 
   if (body === undefined) return [...words, word(url)].join(' ')
@@ -35,11 +74,15 @@ function methodFlags({ method, body }: ClientRequest): string[] {
   return ['-i', '-X', method]
 }
 
-function credentialFlags({ hasToken, cert, key }: CurlTarget): string[] {
+function credentialFlags(target: CurlTarget): string[] {
+  const { hasToken, hasPassphrase, cert, certType, key, keyType } = target
   const flags: string[] = []
   // A bare colon would start the key's password.
   if (cert !== undefined) flags.push('--cert', shellQuote(resolve(cert).replace(/[\\:]/g, '\\$&')))
   if (key !== undefined) flags.push('--key', shellQuote(resolve(key)))
+  if (certType !== undefined) flags.push('--cert-type', certType)
+  if (keyType !== undefined) flags.push('--key-type', keyType)
+  if (hasPassphrase === true) flags.push('--pass', variable('SWITCH_ONCE_PASSPHRASE'))
   if (hasToken) flags.push('-H', '"Authorization: Bearer ${SWITCH_ONCE_TOKEN:?}"')
   return flags
 }

@@ -21,3 +21,15 @@ export const MAX_UNANSWERED = 50
 
 /** Failures of each kind that the terminal lists. The JSON and JUnit reports list them all. */
 export const MAX_LISTED = 100
+
+/** MiB of a body that are searched or compared, both as it comes and once it is decompressed. */
+export const MAX_CONTENT_MIB = 8
+
+/** The longest `Retry-After` that a read waits for. */
+export const MAX_RETRY_AFTER_SECONDS = 60
+
+/** Waits in a row for `Retry-After`, with no request getting through, before the run stops waiting. */
+export const MAX_FRUITLESS_WAITS = 3
+
+/** The range of `--rate`, in requests a second. */
+export const RATES = { least: 0.01, most: 100_000 } as const

@@ -1,11 +1,10 @@
+import type { ClientRequest } from '../../client/client.js'
 import type { Answer, Outcome } from './answer.js'
 import { curlFor, type CurlTarget } from './curl.js'
-import type { Cell, Expectation, Plan } from '../file/plan.js'
+import type { Cell, Expectation, Plan, Row } from '../file/plan.js'
 import type { MatrixFile } from '../file/schema.js'
 import { answerAt, type Answers } from './send.js'
-
-/** How a cell's outcome compares with what was expected. */
-export type Verdict = 'pass' | 'unexpected-access' | 'unexpected-denial' | 'inconclusive'
+import { judge, type Verdict } from './verdict.js'
 
 /** The result of one request as one user. */
 export interface MatrixCell {
@@ -24,8 +23,8 @@ export interface MatrixCell {
   /** The cause, in words. It never holds a response's body. */
   readonly detail: string
   /**
-   * A command that repeats what the matrix sent. Absent where the cell passes, and in a run with no
-   * network.
+   * A command that repeats what the matrix sent. Absent where the cell passes or its setup failed,
+   * and in a run with no network.
    */
   readonly curl?: string
 }
@@ -77,6 +76,8 @@ export type FindUncovered = (file: MatrixFile, base: string) => Remarks | Promis
 export interface MatrixRow {
   /** The row's label: the method and the path, with any name and owner. */
   readonly request: string
+  /** The request's place in the file's `requests`, from 0. The rows of its owners share it. */
+  readonly index: number
   /** One cell for each user. */
   readonly cells: readonly MatrixCell[]
 }
@@ -87,9 +88,19 @@ export function reportOf(
   target?: CurlTarget,
   { uncovered = [], warnings = [] }: Remarks = {}
 ): MatrixReport {
-  const requests = plan.rows.map(({ label, cells }, row) => ({
-    request: label,
-    cells: cells.map((cell, column) => resultOf(cell, answerAt(answers, row, column), target))
+  function resultOf(row: Row, cell: Cell, answer: Answer): MatrixCell {
+    const { user, expected } = cell
+    const { outcome, status = null, byRule = false, asked } = answer
+    const { verdict, detail } = judge(row, cell, answer)
+    const result = { user, expected, outcome, verdict, status, byRule, detail }
+    if (verdict === 'pass' || target === undefined || asked === undefined) return result
+    return { ...result, curl: curlFor(withoutMarkers(asked, plan), target) }
+  }
+
+  const requests = plan.rows.map((row, position) => ({
+    request: row.label,
+    index: row.index,
+    cells: row.cells.map((cell, column) => resultOf(row, cell, answerAt(answers, position, column)))
   }))
   const cells = requests.flatMap((row) => row.cells)
   const count = (verdict: Verdict): number =>
@@ -119,42 +130,14 @@ export function exitCodeOf({ ok, summary, uncovered }: MatrixReport): 0 | 1 | 2 
   return summary.unexpectedAccess + summary.unexpectedDenials + uncovered.length > 0 ? 1 : 2
 }
 
-function resultOf({ user, expected }: Cell, answer: Answer, target?: CurlTarget): MatrixCell {
-  const { outcome, status = null, byRule = false } = answer
-  const { verdict, detail } = judge(expected, answer)
-  const result = { user, expected, outcome, verdict, status, byRule, detail }
-  if (verdict === 'pass' || target === undefined) return result
-  return { ...result, curl: curlFor(answer.asked, target) }
-}
-
-function judge(
-  expected: Expectation,
-  { outcome, detail, switched }: Answer
-): { verdict: Verdict; detail: string } {
-  if (outcome === expected) return { verdict: 'pass', detail }
-  if (expected === 'route-forbids' && switched === true) {
-    const how = outcome === 'inconclusive' ? '' : ` (${detail})`
-    return {
-      verdict: 'unexpected-access',
-      detail: `the route should forbid impersonation, and allows the switch${how}`
-    }
-  }
-  if (outcome === 'route-forbids') {
-    return {
-      verdict: 'inconclusive',
-      detail:
-        `${detail}: no user can be tried here. ` +
-        'To expect that, set impersonation: false on the request'
-    }
-  }
-  if (outcome === 'inconclusive' || expected === 'route-forbids') {
-    return { verdict: 'inconclusive', detail }
-  }
-  if (expected === 'undecided') {
-    return { verdict: 'inconclusive', detail: 'allow is still TODO. Fill it in, or use --record' }
-  }
+function withoutMarkers(request: ClientRequest, { hideMarkers }: Plan): ClientRequest {
+  const { path, body, reason, headers = {} } = request
+  const hidden = Object.entries(headers).map(([name, value]) => [name, hideMarkers(value)] as const)
   return {
-    verdict: outcome === 'allowed' ? 'unexpected-access' : 'unexpected-denial',
-    detail: `${outcome} (${detail}), expected ${expected}`
+    ...request,
+    path: hideMarkers(path),
+    headers: Object.fromEntries(hidden),
+    body: body && hideMarkers(body),
+    reason: reason && hideMarkers(reason)
   }
 }

@@ -1,27 +1,36 @@
-import type { Client, ClientRequest } from '../../client/client.js'
-import { InputError } from '../../config/input-error.js'
-import { answerOf, type Answer } from './answer.js'
-import { askRule, type Service } from './by-rule.js'
-import type { Cell, Plan, Row } from '../file/plan.js'
-import { redact, reveal } from '../file/secrets.js'
-import { MAX_UNANSWERED } from './limits.js'
-import { isWrite, writeSender } from './writes.js'
+import type { Client } from '../../client/client.js'
+import type { Membership } from '../file/audience.js'
+import { withPeople, type Cell, type Plan, type Row } from '../file/plan.js'
+import { ANONYMOUS } from '../file/schema.js'
+import type { Answer } from './answer.js'
+import { answerCell } from './cell.js'
+import { withoutFalseDenials, type Turn } from './gone.js'
+import { checkLogin, type Login } from './logins.js'
+import { serviceOf, type Service, type ServiceOptions } from './service.js'
+import { membershipSelectors, warningsOf } from './warnings.js'
+import { askWhoami } from './whoami.js'
+import { writeSender } from './writes.js'
 
-export interface RunOptions {
-  /** The path that the client puts before every request's. */
-  readonly base: string
-  /** The client sends the token. It is given here so that it can be kept out of the answers. */
-  readonly token: string | undefined
+export interface RunOptions extends ServiceOptions {
   readonly concurrency: number
   readonly sendWrites: boolean
+  readonly record?: boolean | undefined
   readonly onProgress?: ((done: number, total: number) => void) | undefined
 }
 
 /** By row, and then by user. */
 export type Answers = readonly (readonly Answer[])[]
 
-interface Job extends Cell {
+export interface RunResult {
+  /** The plan, with the expectations that its users' roles and groups give. */
+  readonly plan: Plan
+  readonly answers: Answers
+  readonly warnings: readonly string[]
+}
+
+interface Job {
   readonly row: Row
+  readonly cell: Cell
   readonly column: number
   /** The answers of the job's row, where its own goes. */
   readonly rowAnswers: Answer[]
@@ -35,49 +44,77 @@ export function answerAt(answers: Answers, row: number, column: number): Answer 
 }
 
 /**
- * Gets an answer for every cell. Writes that are really sent go last and one at a time, so that
- * they disturb no read.
+ * Gets an answer for every cell. Cells that really write go last and one at a time, so that they
+ * disturb no read.
  */
 export async function runPlan(
-  plan: Plan,
+  given: Plan,
   client: Pick<Client, 'send'>,
   options: RunOptions
-): Promise<Answers> {
-  const service = serviceOf(plan, client, options)
-  const sendWrite = writeSender(service)
-  const { answers, reads, writes } = schedule(plan, options.sendWrites)
-  const total = reads.length + writes.length
+): Promise<RunResult> {
+  const { concurrency, sendWrites, record = false } = options
+  const service = serviceOf(given, client, options)
+  const { memberships, logins } = await meetUsers(given, service, concurrency)
+  const plan = withPeople(given, { ...given.people, memberships })
+  const run = {
+    plan,
+    service,
+    logins,
+    sendWrite: sendWrites ? writeSender(service) : undefined,
+    shownMarkers: new Set<string>(),
+    sideBreaches: new Set<string>(),
+    isRecording: record
+  }
+  const { answers, reads, writes } = schedule(plan, sendWrites)
   let done = 0
 
-  async function ask({ row, request }: Job): Promise<Answer> {
-    try {
-      if (!isWrite(request)) {
-        const response = await service.send({ ...request, ignoreBody: true })
-        return answerOf(request, response, row.statuses)
-      }
-      if (options.sendWrites) return await sendWrite(request, row.statuses)
-      return await askRule(request, service)
-    } catch (error) {
-      if (error instanceof UnansweredError) {
-        return { outcome: 'inconclusive', detail: error.message, asked: error.request }
-      }
-      throw error
-    }
+  async function answer({ row, cell }: Job): Promise<Answer> {
+    const result = await answerCell(row, cell, run)
+    done++
+    options.onProgress?.(done, reads.length + writes.length)
+    return result
   }
 
-  async function work(queue: Iterable<Job>): Promise<void> {
-    for (const job of queue) {
-      job.rowAnswers[job.column] = await ask(job)
-      done++
-      options.onProgress?.(done, total)
-    }
-  }
+  await inParallel(reads, concurrency, async (job) => {
+    job.rowAnswers[job.column] = await answer(job)
+  })
+  const turns: (Job & Turn)[] = []
+  for (const job of writes) turns.push({ ...job, answer: await answer(job) })
+  for (const turn of withoutFalseDenials(turns)) turn.rowAnswers[turn.column] = turn.answer
+  return { plan, answers, warnings: warningsOf(run) }
+}
 
-  // The workers share one iterator, so each job is taken once.
-  const readQueue = reads.values()
-  await Promise.all(Array.from({ length: options.concurrency }, () => work(readQueue)))
-  await work(writes)
-  return answers
+/** Asks `/whoami` for the roles and groups that the file needs, and whose each login is. */
+async function meetUsers(
+  plan: Plan,
+  service: Service,
+  concurrency: number
+): Promise<{ memberships: Map<string, Membership>; logins: Map<string, Login> }> {
+  const memberships = new Map<string, Membership>()
+  const logins = new Map<string, Login>()
+  const needsMemberships = membershipSelectors(plan.file).size > 0
+  // A row that has a setup may have marks for captured values in its headers.
+  const row = plan.rows.find(({ entry }) => entry.setup === undefined) ?? plan.rows[0]
+  await inParallel(row?.cells ?? [], concurrency, async ({ user, request }) => {
+    if (user === ANONYMOUS) return
+    if (needsMemberships) memberships.set(user, await askWhoami(request, service))
+    const token = plan.logins.get(user)
+    if (token !== undefined) logins.set(user, await checkLogin(token, request, service))
+  })
+  return { memberships, logins }
+}
+
+async function inParallel<T>(
+  items: readonly T[],
+  concurrency: number,
+  handle: (item: T) => Promise<void>
+): Promise<void> {
+  // The workers share one iterator, so each item is taken once.
+  const queue = items.values()
+  async function work(): Promise<void> {
+    for (const item of queue) await handle(item)
+  }
+  await Promise.all(Array.from({ length: concurrency }, work))
 }
 
 /** Puts the cells in the order of sending. A write that is only asked about counts as a read. */
@@ -91,56 +128,18 @@ function schedule(
   for (const row of plan.rows) {
     const rowAnswers = new Array<Answer>(row.cells.length)
     answers.push(rowAnswers)
-    const jobs = row.cells.map((cell, column) => ({ ...cell, row, column, rowAnswers }))
+    const jobs = row.cells.map((cell, column) => ({ row, cell, column, rowAnswers }))
     // Those who should be denied write first, while there is still something to delete.
-    jobs.sort((a, b) => Number(a.expected === 'allowed') - Number(b.expected === 'allowed'))
+    jobs.sort(
+      (a, b) => Number(a.cell.expected === 'allowed') - Number(b.cell.expected === 'allowed')
+    )
     for (const job of jobs) {
-      if (sendWrites && isWrite(job.request)) writes.push(job)
+      const { isWrite, setupWrites } = job.cell
+      if (sendWrites && (isWrite || setupWrites.length > 0)) writes.push(job)
       else reads.push(job)
     }
   }
   // Reads go user by user, so that the requests in flight are spread over the routes.
   reads.sort((a, b) => a.column - b.column)
   return { answers, reads, writes }
-}
-
-class UnansweredError extends Error {
-  constructor(
-    readonly request: ClientRequest,
-    message: string
-  ) {
-    super(message)
-  }
-}
-
-/** Wraps the client, to fill secrets into requests and to give up on a service that has hung. */
-function serviceOf(plan: Plan, client: Pick<Client, 'send'>, { base, token }: RunOptions): Service {
-  const environment = Object.fromEntries(plan.secrets)
-  const secrets = new Map(plan.secrets)
-  if (token !== undefined) secrets.set('SWITCH_ONCE_TOKEN', token)
-  // These are counted apart, since a server that insists on a certificate hangs up on the anonymous
-  // column alone.
-  const unanswered = { anonymous: 0, named: 0 }
-  return {
-    base,
-    redact: (text) => redact(text, secrets),
-    async send(request) {
-      const kind = request.anonymous === true ? 'anonymous' : 'named'
-      if (unanswered[kind] >= MAX_UNANSWERED) {
-        throw new UnansweredError(
-          request,
-          `not sent, since ${MAX_UNANSWERED} requests in a row got no answer`
-        )
-      }
-      try {
-        const response = await client.send(reveal(request, environment))
-        unanswered[kind] = 0
-        return response
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error
-        unanswered[kind]++
-        throw new UnansweredError(request, redact(error.message, secrets))
-      }
-    }
-  }
 }

@@ -1,50 +1,36 @@
 import type { ClientRequest, ClientResponse } from '../../client/client.js'
 import { headerValue, TARGET_HEADER } from '../../identity/headers.js'
-import { methodsOf } from '../../routes/methods.js'
 import { withoutQuery } from '../../routes/readings.js'
-import { answerOf, codeOf, doubtAbout, ROUTE_FORBIDS, type Answer } from './answer.js'
-import { askRule, headersForAsking, type Service } from './by-rule.js'
-import type { Statuses } from '../file/schema.js'
-
-const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS'])
-
-/** A GET that asks to be taken for a DELETE is a write too. */
-export function isWrite({ method, path, headers = {} }: ClientRequest): boolean {
-  return !methodsOf(method, path, headers).every((name) => SAFE_METHODS.has(name))
-}
+import { codeOf, doubtAbout, RATE_LIMITED, ROUTE_FORBIDS } from './answer.js'
+import { askRule, headersForAsking } from './by-rule.js'
+import type { Send } from './rate.js'
+import { UnansweredError, type Service } from './service.js'
 
 /**
  * Returns a function that really sends writes. A service that ignores the header would run them as
  * the caller, so a harmless request goes before each. If a write may have run unswitched all the
  * same, no more are sent.
  */
-export function writeSender(
-  service: Service
-): (request: ClientRequest, statuses: Statuses) => Promise<Answer> {
+export function writeSender(service: Service): Send {
   // The probe that went before the write that was not switched, if there has been one.
   let unswitchedProbe: ClientRequest | undefined
-  return async (request, statuses) => {
+  return async (request) => {
     if (unswitchedProbe !== undefined) {
-      return {
-        outcome: 'inconclusive',
-        detail: 'not sent, since an earlier write was not switched',
-        asked: unswitchedProbe
-      }
+      throw new UnansweredError(
+        unswitchedProbe,
+        'not sent, since an earlier write was not switched'
+      )
     }
     const { probe, doubt } = await probeBefore(request, service)
     if (doubt !== undefined) {
-      return {
-        outcome: 'inconclusive',
-        detail: `not sent, since a harmless request came first and ${doubt}`,
-        asked: probe
-      }
+      throw new UnansweredError(probe, `not sent, since a harmless request came first and ${doubt}`)
     }
-    const response = await service.send({ ...request, ignoreBody: true })
+    const response = await service.sendOnce(request)
     // A 4xx has changed nothing. For example, Fastify rejects a bad body before the plugin's hook.
     const mayHaveRun =
       codeOf(response) === undefined && (response.status < 400 || response.status >= 500)
     if (mayHaveRun && doubtAbout(request, response) !== undefined) unswitchedProbe = probe
-    return answerOf(request, response, statuses)
+    return response
   }
 }
 
@@ -63,9 +49,11 @@ async function probeBefore(
     method: 'HEAD',
     path: withoutQuery(request.path),
     headers: headersForAsking(request),
-    body: undefined
+    body: undefined,
+    keepBytes: undefined
   }
   const response = await service.send(probe)
+  if (response.status === 429) return { probe, doubt: `failed: ${RATE_LIMITED}` }
   if (request.as === undefined) {
     return variesOnHeader(response) ? { probe } : { probe, doubt: 'showed no sign of switch-once' }
   }

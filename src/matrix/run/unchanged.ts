@@ -1,0 +1,115 @@
+import { parseJson } from '../../support/json.js'
+import type { Call } from '../file/calls.js'
+import { withFindings, type Answer, type Findings } from './answer.js'
+import { sideExchange, type Run } from './exchange.js'
+import { UnansweredError } from './service.js'
+
+const CHANGED = 'changed what unchanged reads'
+
+/** The read that shows whether a write happened. */
+export interface Watch {
+  readonly call: Call
+  readonly owner: string | undefined
+  /** JSON Pointers to leave out of the comparison. */
+  readonly ignore: readonly string[]
+  /** Whether the file says so. If not, only an outright denial must leave no change. */
+  readonly mustBeDenied: boolean
+}
+
+/** What the read gave. */
+interface Snapshot {
+  /** The body's values by JSON Pointer. It is absent where the read failed. */
+  readonly values?: ReadonlyMap<string, unknown>
+  /** Whether the user was told that there is no such object, or may not read it. */
+  readonly isRefused: boolean
+  readonly detail: string
+  readonly findings: Findings
+}
+
+/** Reads before and after a write. A write that was not allowed must leave no difference. */
+export async function watching(
+  watch: Watch,
+  write: () => Promise<Answer>,
+  run: Run
+): Promise<Answer> {
+  // Leaks are gathered apart, so that none is lost whichever way the comparison ends.
+  let leaks: Findings = {}
+  async function read(): Promise<Snapshot> {
+    const result = await snapshot(watch, run)
+    leaks = withFindings(leaks, result.findings)
+    return result
+  }
+
+  const before = await read()
+  const answer = await write()
+  const mayBeAllowed = answer.outcome === 'inconclusive' && !watch.mustBeDenied
+  if (answer.outcome === 'allowed' || mayBeAllowed) return withFindings(answer, leaks)
+  const findings = await compare(before, read)
+  const hasChanged = findings.breach !== undefined
+  return { ...withFindings(withFindings(answer, findings), leaks), hasChanged }
+}
+
+async function compare(before: Snapshot, read: () => Promise<Snapshot>): Promise<Findings> {
+  if (before.values === undefined) {
+    return { doubt: `unchanged could not be read first: ${before.detail}` }
+  }
+  const after = await read()
+  if (after.isRefused) return { breach: CHANGED }
+  const unread = ({ detail }: Snapshot): Findings => ({
+    doubt: `unchanged could not be read again: ${detail}`
+  })
+  if (after.values === undefined) return unread(after)
+  const changed = differences(before.values, after.values)
+  if (changed.length === 0) return {}
+  // One more read tells the write's doing from a clock or a counter.
+  const again = await read()
+  if (again.values === undefined) return unread(again)
+  const restless = new Set(differences(after.values, again.values))
+  if (changed.some((pointer) => !restless.has(pointer))) return { breach: CHANGED }
+  return {
+    doubt:
+      'what unchanged reads differs each time, with no write between. ' +
+      'List the JSON Pointers of such values under its ignore'
+  }
+}
+
+async function snapshot({ call, owner, ignore }: Watch, run: Run): Promise<Snapshot> {
+  try {
+    const { answer, content, findings } = await sideExchange(call, 'unchanged', owner, run)
+    const { outcome, isMissing = false } = answer
+    const result = {
+      isRefused: outcome === 'denied' || isMissing,
+      detail: content?.problem ?? (isMissing ? String(answer.status) : answer.detail),
+      findings
+    }
+    if (outcome !== 'allowed' || content === undefined || content.problem !== undefined) {
+      return result
+    }
+    const body = parseJson(content.text) ?? content.bytes.toString('latin1')
+    return { ...result, values: new Map(valuesIn(body, '', ignore)) }
+  } catch (error) {
+    if (!(error instanceof UnansweredError)) throw error
+    return { isRefused: false, detail: error.message, findings: {} }
+  }
+}
+
+function* valuesIn(
+  value: unknown,
+  pointer: string,
+  ignore: readonly string[]
+): Generator<[string, unknown]> {
+  if (ignore.includes(pointer)) return
+  if (typeof value !== 'object' || value === null) {
+    yield [pointer, value]
+    return
+  }
+  yield [pointer, Array.isArray(value) ? Array : Object]
+  for (const [key, item] of Object.entries(value)) {
+    yield* valuesIn(item, `${pointer}/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`, ignore)
+  }
+}
+
+function differences(a: ReadonlyMap<string, unknown>, b: ReadonlyMap<string, unknown>): string[] {
+  const pointers = new Set([...a.keys(), ...b.keys()])
+  return [...pointers].filter((pointer) => a.get(pointer) !== b.get(pointer))
+}

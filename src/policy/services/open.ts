@@ -42,6 +42,9 @@ export function openPolicyService(options: PolicyServiceOptions, context: Contex
   const timeoutMs = Math.ceil((options.timeout ?? DEFAULT_TIMEOUT_SECONDS) * 1000)
   const service = chooseService(options, timeoutMs, context)
   return {
+    checkPath(path) {
+      if (service.seesPath) spellingsOf(path)
+    },
     async ask(question) {
       try {
         return await callWithin(timeoutMs, () => askEverySpelling(service, question))

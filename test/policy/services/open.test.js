@@ -62,6 +62,7 @@ t.test('every spelling and every method must be permitted', async (t) => {
   )
   calls.length = 0
   t.equal((await ask('/open/%2e%2e/secret')).outcome, 'BAD_PATH')
+  t.equal((await ask('/open/%2e%2e/secret', { target: 'nobody' })).outcome, 'BAD_PATH')
   t.equal(calls.length, 0)
 })
 

@@ -32,5 +32,11 @@ export async function browser(app: FastifyInstance): Promise<void> {
     return reply.header('set-cookie', setCookie).send(body)
   })
 
+  // For the refusal page, whose form can send no DELETE.
+  app.post('/impersonation/finish', OPEN_ROUTE, async (request, reply) => {
+    const { setCookie, body } = finish(scope.engine, factsOf(request))
+    return reply.header('set-cookie', setCookie).redirect(body.returnTo ?? '/', 303)
+  })
+
   await app.register(pages, { route: OPEN_ROUTE })
 }

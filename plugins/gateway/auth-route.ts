@@ -5,11 +5,13 @@ import {
   originalRequest,
   refusalHeaders,
   relayableStatus,
+  signOutHeaders,
   upstreamHeaders
 } from '../../src/gateway/forward-auth.js'
 import { identityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { refuseUnremoved } from '../../src/gateway/unremoved-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
+import { pageFor } from '../switch/refusal-page.js'
 import { OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
 import { subjectOf } from './subject.js'
@@ -56,17 +58,24 @@ export async function authRoute(
 
   app.addHook('onError', (_request, reply, error, done) => {
     if (error instanceof SwitchOnceError) {
-      void reply.headers(refusalHeaders(scope.state.options.forwardAuth?.flavour, error))
+      const flavour = scope.state.options.forwardAuth?.flavour
+      void reply.headers(refusalHeaders(flavour, error, pageFor(reply, error, '')))
     }
     done()
   })
   app.addHook('onSend', (_request, reply, _payload, done) => {
-    void reply.code(relayableStatus(scope.state.options.forwardAuth?.flavour, reply.statusCode))
+    const flavour = scope.state.options.forwardAuth?.flavour
+    if (reply.statusCode === 303) void reply.headers(signOutHeaders(flavour))
+    void reply.code(relayableStatus(flavour, reply.statusCode))
     done()
   })
   // The route answers in `onRequest`, before body parsing, because the subrequest may have the
   // client's Content-Type without the client's body.
-  const route = { config: { [OWN_ROUTE]: { subject } }, onRequest: allow, handler: allow }
+  const route = {
+    config: { [OWN_ROUTE]: { subject, isSubrequest: true } },
+    onRequest: allow,
+    handler: allow
+  }
   app.all(AUTH_PATH, route)
   app.all(`${AUTH_PATH}/*`, route)
 }

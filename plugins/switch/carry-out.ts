@@ -19,6 +19,7 @@ import { controlHeaders } from './response-headers.js'
 import { routeStateOf, type RouteState } from './route-config.js'
 import type { Setup } from './scope.js'
 import { fillSessions, replaceSessions } from './sessions.js'
+import { answerSignOut, isSignOut } from './sign-out.js'
 
 /** The request goes on, or fails with an error, or is dropped because nobody awaits an answer. */
 export type Outcome = 'go on' | 'dropped' | Error
@@ -36,6 +37,10 @@ export function decideRequest(
   const facts = describeRequest(request, setup.scope, route)
   const state = createRequestState(request, engine, facts, route)
   state.hostUser = hostUserOf(request, setup)
+  if (isSignOut(state)) {
+    answerSignOut(reply, state)
+    return state
+  }
   const isOpen = route.own?.open === true && !asksToSwitch(engine.impersonation, facts)
 
   return andThen(isOpen ? UNDECIDED : admit(engine, facts, state.auditFields), (answer) => {

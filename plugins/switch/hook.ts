@@ -11,6 +11,7 @@ import { carryOut, decideRequest, proceed, refusalOfSecondPass } from './carry-o
 import { warnOfEarlierAnswer } from './earlier-hooks.js'
 import { noteTimeout } from './ending.js'
 import { isUntouched } from './facts.js'
+import { withRefusalPage } from './refusal-page.js'
 import { addErrorHeaders } from './refusal.js'
 import { declareRequestState, findRequestState } from './request-state.js'
 import { controlHeaders } from './response-headers.js'
@@ -55,15 +56,19 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     addEarlyHook(app, setup)
     app.addHook('preHandler', switchOnce)
   }
-  app.addHook('onSend', (request, reply, _payload, done) => {
+  app.addHook('onSend', (request, reply, payload, done) => {
     // A response that ends before the switch hook needs the `Vary` header too.
     controlHeaders(reply.raw, scope.engine.impersonation)
     warnOfEarlierAnswer(request, reply)
-    done()
+    done(null, withRefusalPage(reply, payload, setup.prefix))
   })
   app.addHook('onError', (request, reply, error, done) => {
     noteTimeout(request, error)
-    if (error instanceof SwitchOnceError) addErrorHeaders(reply, error, scope.engine)
+    if (error instanceof SwitchOnceError) {
+      addErrorHeaders(reply, error, scope.engine)
+      const state = findRequestState(request)
+      if (state !== undefined) state.refusal = error
+    }
     done()
   })
 }

@@ -18,13 +18,18 @@ export interface RequestState {
   /** When the hook began, by `performance.now()`. */
   readonly started: number
   readonly route: RouteState
-  /** The stages come in this order. A request is `dropped` if its client left during the first. */
+  /**
+   * The stages come in this order. A request is `dropped` if its client left during the first, or
+   * if it was answered as a sign-out.
+   */
   stage: 'deciding' | 'decided' | 'carrying out' | 'carried out' | 'dropped'
   answer: Decision | SwitchOnceError | undefined
   /** The deciding headers, where the answer was reached before the body and awaits the swap. */
   heldFor: string | undefined
   /** The refusal, or the error of `toUser` or `toSession`. No handler may run after it. */
   failure: Error | undefined
+  /** The refusal that the client is being sent, whichever step has made it. */
+  refusal: SwitchOnceError | undefined
   /** What the host had put in `request.user` before the switch hook. */
   hostUser: unknown
   /** The value of `request.user`, or of the property that `decoratorName` names. */
@@ -63,6 +68,7 @@ export function createRequestState(
     answer: undefined,
     heldFor: undefined,
     failure: undefined,
+    refusal: undefined,
     hostUser: undefined,
     shownUser: null,
     sessionData: undefined,

@@ -48,6 +48,8 @@ export interface OwnRoute {
    * The handler must serve no data, or ask for a decision itself.
    */
   readonly open?: boolean
+  /** A front proxy is asking, and relays the client's request after any 2xx. */
+  readonly isSubrequest?: boolean
   /** The request to decide, where the route stands for another, as in proxy and forward auth. */
   readonly subject?: (
     request: FastifyRequest

@@ -76,10 +76,14 @@ export async function start(
 export function finish(engine: Engine, facts: RequestFacts): Outcome<{ returnTo: string | null }> {
   const cookie = cookieOf(engine)
   refuseCrossSite(facts)
-  return {
-    setCookie: cookie.clear(facts.secure),
-    body: { returnTo: cookie.peek(facts.headers)?.returnTo ?? null }
+  const content = cookie.peek(facts.headers)
+  // The names are those that the cookie was signed with. Without such a cookie, nothing ends.
+  if (content !== undefined) {
+    const { caller, target, reason } = content
+    const auditFields = { ...auditFieldsFrom(facts), caller, target, reason }
+    engine.audit.note('impersonation.finished', auditFields, {})
   }
+  return { setCookie: cookie.clear(facts.secure), body: { returnTo: content?.returnTo ?? null } }
 }
 
 /** How a request with this cookie would be decided. Nothing is run, so nothing is audited. */

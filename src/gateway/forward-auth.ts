@@ -2,7 +2,7 @@ import { METHODS, STATUS_CODES } from 'node:http'
 import { Type, type Static } from '@sinclair/typebox'
 import { OneOf, Section } from '../config/types.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { headerValue, type RequestHeaders } from '../identity/headers.js'
+import { ERROR_HEADER, headerValue, type RequestHeaders } from '../identity/headers.js'
 import { ENDPOINTS } from '../routes/rules.js'
 import { withoutQuery } from '../routes/readings.js'
 
@@ -145,19 +145,35 @@ export function upstreamHeaders(
   return headers
 }
 
-/** ingress-nginx turns a 400 into a 500, which would blame the server for the client's mistake. */
+/**
+ * nginx turns every refusal but 401 and 403 into a 500. That would lose the 303 of a sign-out and,
+ * in ingress-nginx, blame the server for a client's 400.
+ */
 export function relayableStatus(flavour: Flavour | undefined, status: number): number {
-  return flavour === 'ingress-nginx' && status === 400 ? 403 : status
+  if (flavour === 'nginx' && status === 303) return 403
+  return flavour === 'ingress-nginx' && (status === 303 || status === 400) ? 403 : status
 }
 
-/** nginx drops the body of a refusal, so it gets a copy in a header, as JSON in ASCII. */
+/** nginx drops the body of a refusal, so it gets copies in headers: the JSON, and any page. */
 export function refusalHeaders(
   flavour: Flavour | undefined,
-  { statusCode, code, message }: SwitchOnceError
+  { statusCode, code, message }: SwitchOnceError,
+  page?: string
 ): Headers {
   if (flavour !== 'nginx') return {}
   const body = JSON.stringify({ statusCode, code, error: STATUS_CODES[statusCode], message })
-  return { 'x-switch-user-refusal': body.replace(/[^ -~]/g, toUnicodeEscape) }
+  const headers = { 'x-switch-user-refusal': body.replace(/[^ -~]/g, toUnicodeEscape) }
+  return page === undefined ? headers : { ...headers, 'x-switch-user-page': page }
+}
+
+/** What an nginx configuration shows for a sign-out if it does not follow `Location`. */
+export function signOutHeaders(flavour: Flavour | undefined): Headers {
+  if (flavour !== 'nginx') return {}
+  const refusal = new SwitchOnceError(
+    'ROUTE_FORBIDS',
+    'The impersonation is finished, and nobody was signed out.'
+  )
+  return { [ERROR_HEADER]: refusal.code, ...refusalHeaders(flavour, refusal) }
 }
 
 function toUnicodeEscape(character: string): string {

@@ -15,7 +15,7 @@ export const AccessSchema = Section({
   allRoles: Type.Optional(Roles),
   /** No credential is needed. A switch is still applied or refused. Default: false. */
   public: Type.Optional(Flag),
-  /** With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true. */
+  /** With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true, unless `signOut` is set. */
   impersonation: Type.Optional(Flag),
   /**
    * The route signs the user out. In browser mode it finishes the impersonation instead, so that
@@ -48,7 +48,7 @@ export const NO_RULE: Access = Object.freeze({
 })
 
 export function compileAccess(options: AccessOptions, rule: string, key: KeyPath): Access {
-  const { roles = [], allRoles = [], impersonation = true, signOut = false } = options
+  const { roles = [], allRoles = [], signOut = false, impersonation = !signOut } = options
   const statesRoles = roles.length + allRoles.length > 0
   if (options.public === true && statesRoles) {
     throw new OptionError([...key, 'public'], 'cannot go with roles or allRoles')

@@ -8,6 +8,7 @@ import type { TSchema } from '@sinclair/typebox'
 const NULL = /^(|~|null|Null|NULL)$/
 const BOOLEAN = /^(true|false)$/i
 const DECIMAL = /^-?\d+(\.\d+)?$/
+const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 
 /** What a schema accepts, with its unions flattened. */
 interface Shape {
@@ -30,7 +31,7 @@ export function readScalar(text: string, isText: boolean, schema: TSchema | unde
   if (!isText && NULL.test(text)) return null
   const { types } = shapeOf(schema)
   if (types.has('boolean') && BOOLEAN.test(text)) return text.toLowerCase() === 'true'
-  if ((types.has('number') || types.has('integer')) && DECIMAL.test(text)) return Number(text)
+  if ((types.has('number') || types.has('integer')) && NUMBER.test(text)) return Number(text)
   if (isText || types.size > 0) return text
   // In free-form data, only what would be written back the same way is converted.
   if (text === 'true' || text === 'false') return text === 'true'

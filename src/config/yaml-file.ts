@@ -109,7 +109,9 @@ export function readYaml<T extends TSchema>(
   } catch (error) {
     if (!(error instanceof YamlSyntaxError)) throw error
     refuseTable(text, file)
-    throw new InputError(`${at(error.offset)}: ${error.message}`)
+    throw new InputError(
+      `${at(error.offset)}: ${pastingMistake(text, error.offset) ?? error.message}`
+    )
   }
   if (root.kind === 'scalar') refuseTable(text, file)
 
@@ -122,6 +124,13 @@ export function readYaml<T extends TSchema>(
   } catch (error) {
     throw locate(error)
   }
+}
+
+/** Text that was copied from a web page fails with messages that do not name the cause. */
+function pastingMistake(text: string, offset: number): string | undefined {
+  if (text.trimStart().startsWith('```')) return 'is in a Markdown code fence. Remove the ``` lines'
+  const [line = ''] = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)
+  return /(^ *-?|:)\u00A0/.test(line) ? 'has a no-break space. Type a plain one' : undefined
 }
 
 /** YAML takes a spreadsheet's export for one long text, or fails on it somewhere. */

@@ -1,4 +1,7 @@
 import t from 'tap'
+import { readScalar } from '../../dist/src/config/scalars.js'
+import { parseTime } from '../../dist/src/config/time.js'
+import { Seconds } from '../../dist/src/config/types.js'
 import { parseUsers } from '../../dist/src/directory/file/parse.js'
 
 const entriesOf = (text, file = 'users.json') => parseUsers(text, file).entries
@@ -35,4 +38,21 @@ t.test('a CSV export is named as such', async (t) => {
   }
   t.throws(() => entriesOf('username\nmary\n', 'users.csv'), /looks like a CSV export/)
   t.throws(() => entriesOf('users: [a, b', 'users.yaml'), /^(?!.*CSV)/)
+})
+
+t.test('text from a web page is refused with its cause', async (t) => {
+  t.throws(() => entriesOf('```yaml\nusers: []\n```\n'), /:1: is in a Markdown code fence/)
+  t.throws(() => entriesOf('users:\n  - username:\u00A0a\n    id: b\n'), /:2: has a no-break space/)
+})
+
+t.test('numbers and times are read as programs write them', async (t) => {
+  t.equal(readScalar('1.5E+1', false, Seconds), 15)
+  for (const time of [
+    '2027-01-01 00:00:00Z',
+    '2027-01-01T05:30:00+0530',
+    '2026-12-31 19:00-0500'
+  ]) {
+    t.equal(parseTime(time, []), Date.UTC(2027, 0, 1), time)
+  }
+  t.throws(() => parseTime('2027-01-01 00:00:00', []), /with its zone/)
 })

@@ -46,7 +46,7 @@ export interface ClientRequest {
   readonly ignoreBody?: boolean | undefined
   /** A user's own token, sent in place of the client's token and certificate. */
   readonly token?: string | undefined
-  /** Keeps this many bytes of the response's body as they came, in `raw`. It overrides `ignoreBody`. */
+  /** Keeps this many bytes of the body as they came, in `raw`. It overrides `ignoreBody`. */
   readonly keepBytes?: number | undefined
 }
 

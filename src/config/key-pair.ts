@@ -41,7 +41,7 @@ export function readCertificates(source: Source, path: KeyPath, passphrase?: str
   return checkBlocks(blocks, 'CERTIFICATE', path, (block) => new X509Certificate(block))
 }
 
-/** Each revocation list in PEM. Node's TLS needs them apart: it reads only the first in a string. */
+/** Each list in PEM. Node's TLS needs them apart: it reads only the first in a string. */
 export function readRevocationLists(source: Source, path: KeyPath): string[] {
   const blocks = blocksOf(readPem(source, path), 'X509 CRL')
   return checkBlocks(blocks, 'X509 CRL', path, (crl) => createSecureContext({ crl }))

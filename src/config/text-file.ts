@@ -4,8 +4,6 @@ import { getSystemErrorMap } from 'node:util'
 import { InputError } from './input-error.js'
 import { shownFile } from './secrets.js'
 
-export { readPem } from './pem.js'
-
 export const MIB = 1024 * 1024
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark, and gives `\n` line ends. */

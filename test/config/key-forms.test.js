@@ -7,6 +7,8 @@ import t from 'tap'
 import { readCertificates, readKeyPair, readPrivateKey } from '../../dist/src/config/key-pair.js'
 import { readPem } from '../../dist/src/config/pem.js'
 import { createTestAuthority } from '../../dist/src/testing/authority.js'
+import { startGateway } from '../helpers/apps.js'
+import { send, serve } from '../helpers/http.js'
 
 const PASSPHRASE = 'cörrect horse'
 const authority = await createTestAuthority()
@@ -125,4 +127,21 @@ t.test('a pair that is not one is refused', async (t) => {
   t.throws(() => readKeyPair({ ...client, pfx: pfx('') }, pathOf), /^pfx: takes the place/)
   const cutShort = new X509Certificate(client.cert).raw.subarray(0, 200)
   t.throws(() => readPem(cutShort, []), /Nor is it whole DER/)
+})
+
+t.test("the CA in a server's PKCS #12 file is not trusted for clients", async (t) => {
+  const server = await authority.server()
+  writeFileSync(join(folder, 'server.pem'), server.cert + server.key)
+  const file = pfx(PASSPHRASE, '-in', 'server.pem', '-inkey', 'server.pem')
+  const clients = await createTestAuthority()
+  const { url } = await startGateway(t, {
+    listen: { tls: { pfx: file, passphrase: PASSPHRASE, clientCa: clients.ca } },
+    authenticate: { certificate: {} },
+    upstream: await serve(t, (_request, response) => response.end())
+  })
+  t.equal(
+    (await send(url, '/', { ca: authority.ca, ...(await clients.client('root')) })).status,
+    200
+  )
+  t.equal((await send(url, '/', { ca: authority.ca, ...client })).status, 401)
 })

@@ -98,8 +98,8 @@ const bound = await authority('bound', undefined, {
 const successor = await authority('narrow', narrow)
 
 /**
- * `chain` is what the client sends, and `refused` the reason. `differs` marks where Node's TLS alone
- * decides otherwise, and is null where that depends on the version of Node.
+ * `chain` is what the client sends, and `refused` the reason. `differs` marks where Node's TLS
+ * alone decides otherwise, and is null where that depends on the version of Node.
  */
 export const cases = {
   'from the root': { chain: [mary] },

@@ -29,7 +29,7 @@ export async function certificateAuthenticator(
 
   function readPeer(socket: Partial<TLSSocket>, now: number): Peer {
     const certificate = socket.getPeerCertificate?.(true)
-    // This comes first, since a resumed TLS 1.3 connection with no certificate reports `authorized`.
+    // This is first, since a resumed TLS 1.3 connection with no certificate reports `authorized`.
     if (certificate?.raw === undefined) return 'no certificate'
     if (hasRenegotiated(socket)) return untrusted('TLS was renegotiated')
     try {

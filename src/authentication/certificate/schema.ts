@@ -7,7 +7,7 @@ const ForwardedSchema = Section({
   format: OneOf(...(Object.keys(FORMATS) as (keyof typeof FORMATS)[])),
   /** The CAs to trust, as a file or its text. A chain may end at any of them. */
   ca: Pem,
-  /** Revocation lists, as a file or its text. Each CA in a chain then needs a current one. Default: none. */
+  /** Revocation lists. Each CA in a chain then needs a current one. Default: none. */
   crl: Type.Optional(Pem),
   /** The header that holds the certificate. Default: the format's own. */
   header: Type.Optional(
@@ -19,7 +19,10 @@ const ForwardedSchema = Section({
 })
 
 export const CertificateSchema = Section({
-  /** Which of the certificate's names is the username. `UPN` is Active Directory's user principal name, and `DN` the whole subject as in RFC 4514. Default: `CN`. */
+  /**
+   * Which of the certificate's names is the username. `UPN` is Active Directory's user principal
+   * name, and `DN` the whole subject as in RFC 4514. Default: `CN`.
+   */
   username: Type.Optional(OneOf('CN', 'UID', 'email', 'uri', 'UPN', 'upn', 'DN', 'dn')),
   /** Whether the name may differ from the directory's in letter case. Default: false. */
   caseInsensitive: Type.Optional(Flag),

@@ -9,13 +9,13 @@ import { findRequestState } from '../switch/request-state.js'
 // Anyone can cause a line, and a long one could be mixed up with another worker's on a shared pipe.
 const MAX_PATH_LENGTH = 512
 
-/** Writes one line to the gateway's log when the response ends. It holds no header of the request. */
+/** Writes one line to the gateway's log when the response ends. It holds no request header. */
 export function logAccess(request: FastifyRequest, reply: FastifyReply, state: GatewayState): void {
   const started = performance.now()
   // The address cannot be read once the client has left.
   const { ip } = clientOf(request.raw, state.isTrustedProxy)
   onEnd(request, reply, (ending) => {
-    // A preflight is answered without a decision. In forward auth, the facts are the client's request.
+    // A preflight has no decision. In forward auth, the facts are those of the client's request.
     const decided = findRequestState(request)
     const line = {
       requestId: request.id,

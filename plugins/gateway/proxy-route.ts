@@ -1,6 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { SwitchOnceError } from '../../src/support/errors.js'
-import { withCorsHeaders } from '../../src/gateway/cors.js'
 import { AUTH_PATH } from '../../src/gateway/forward-auth.js'
 import { identityHeaders, type IdentityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { Relay } from '../../src/gateway/proxy/relay.js'
@@ -10,6 +9,7 @@ import { isPromise } from '../../src/support/steps.js'
 import { isGone } from '../switch/ending.js'
 import { factsOf, OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
+import { headerChangesFor } from './relayed-headers.js'
 import { subjectOf } from './subject.js'
 import { inFlightOf } from './in-flight.js'
 
@@ -62,9 +62,7 @@ export async function proxyRoute(
       identity
     )
     const relay = new Relay(request.raw, reply.raw, {
-      // The relay writes to the raw response, which does not have the reply's headers.
-      withOwnHeaders:
-        inFlight.state.options.cors && ((sent) => withCorsHeaders(sent, reply.getHeaders())),
+      changeHeaders: headerChangesFor(request, reply, inFlight.state),
       onResponse() {
         reply.hijack()
         inFlight.settle(reply.raw)

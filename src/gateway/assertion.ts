@@ -22,7 +22,7 @@ export const AssertionSchema = Section({
   issuer: Text,
   /** The assertion's `aud` claim. */
   audience: Text,
-  /** More claims, each with a JSON Pointer into the effective user, as `uid: /id`. Default: none. */
+  /** More claims, as JSON Pointers into the effective user, such as `uid: /id`. Default: none. */
   claims: Type.Optional(
     Type.Record(Type.String(), IdentityPointer, { expected: 'a map of claims to JSON Pointers' })
   ),

@@ -35,8 +35,8 @@ const TimeoutsSchema = Section({
    */
   response: Type.Optional(Timeout),
   /**
-   * Seconds that an idle connection to the upstream is kept at most. Set it below the upstream's own
-   * limit. Default: 4, or what the upstream's `Keep-Alive` header allows.
+   * Seconds that an idle connection to the upstream is kept at most. Set it below the upstream's
+   * own limit. Default: 4, or what the upstream's `Keep-Alive` header allows.
    */
   upstreamIdle: Type.Optional(Timeout),
   /**

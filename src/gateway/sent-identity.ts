@@ -65,7 +65,8 @@ function readerOf(
     throw new OptionError(
       path,
       'points at nothing. Expected /username, /id, /displayName, /roles, /groups, /enabled or ' +
-        '/attributes/KEY, one of those after /caller, or /switched, /reason, /limitRoles or /policy/KEY'
+        '/attributes/KEY, one of those after /caller, ' +
+        'or /switched, /reason, /limitRoles or /policy/KEY'
     )
   }
   const keys = [...fieldKeys, ...below]

@@ -66,7 +66,7 @@ def note(request):
         return HttpResponse(format_html("<p>{} wrote {}</p>", request.user.username, text))
     form = (
         '<form method="post"><input type="hidden" name="csrfmiddlewaretoken" value="{}">'
-        '<input name="text"><button>Save</button></form>'
+        '<input name="text"><button>Save</button></form><img src="/echo">'
     )
     return HttpResponse(format_html(form, get_token(request)))
 

@@ -7,7 +7,7 @@ import { button, launch, shows, skip as noChromium } from '../helpers/chromium.j
 import { skip, startDjango } from '../helpers/django.js'
 import { example } from '../helpers/docs.js'
 import { send } from '../helpers/http.js'
-import { as, users } from '../helpers/people.js'
+import { as, issuer, users } from '../helpers/people.js'
 
 const documented = parse(example('docs/gateway.md', 'django'))
 const groupIds = Array.from({ length: 160 }, () => `urn:example:groups:${randomUUID()}`)
@@ -74,20 +74,38 @@ t.test('Django under gunicorn', { skip }, async (t) => {
     t.equal((await me(url, { cookie, 'x-switch-user-once': 'dtanner' })).status, 401)
   })
 
+  t.test("a session that is passed too never outranks the header's user", async (t) => {
+    const impersonation = { passCookies: ['csrftoken', 'sessionid'] }
+    const url = await gateway(t, { ...documented, impersonation })
+    const jar = new Map()
+    async function visit(target) {
+      const cookie = [...jar.values()].join('; ')
+      const { json, headers } = await me(url, { ...(await as('root', target)), cookie })
+      for (const value of headers['set-cookie'] ?? []) {
+        jar.set(value.split('=')[0], value.split(';')[0])
+      }
+      return [json.user, jar.get('csrftoken')]
+    }
+    t.equal((await visit())[0], 'root')
+    const [user, token] = await visit('dtanner')
+    t.equal(user, 'dtanner')
+    t.strictSame(await visit('dtanner'), [user, token], 'and the token lasts')
+    t.equal((await visit())[0], 'root')
+  })
+
   t.test('a form with a CSRF token, while impersonating', { skip: noChromium }, async (t) => {
     const open = await launch(t)
     async function submitAsDtanner(impersonation) {
       const url = await gateway(t, browserOptions({ ...documented, impersonation }))
-      const page = await open(t, { url: `${url}/_switch-once/health`, caller: 'root' })
-      const status = await page.evaluate(async () => {
-        const response = await fetch('/_switch-once/impersonation', {
-          method: 'POST',
-          headers: { 'content-type': 'application/json' },
-          body: JSON.stringify({ user: 'dtanner' })
-        })
-        return response.status
-      })
-      t.equal(status, 200)
+      // No page is loaded before the switch, or Django would give the caller a session.
+      const page = await open(t)
+      await page.context().addCookies([{ name: 'login', value: await issuer.token('root'), url }])
+      const data = { user: 'dtanner' }
+      t.equal(
+        (await page.request.post(`${url}/_switch-once/impersonation`, { data })).status(),
+        200
+      )
+      // The form has an image, for which Django logs in again and makes another CSRF token.
       await page.goto(`${url}/note`)
       await page.getByRole('textbox').fill('hello')
       await button(page, 'Save').click()

@@ -9,7 +9,8 @@ import { until } from '../helpers/wait.js'
 
 const server = createServer().listen(0, '127.0.0.1')
 await once(server, 'listening')
-const sockets = new Server(server).on('connection', (socket) => {
+const sockets = new Server(server)
+sockets.on('connection', (socket) => {
   const { headers, auth } = socket.handshake
   socket.on('who', (answer) => answer([headers['remote-user'], headers.authorization, auth.token]))
 })

@@ -72,7 +72,7 @@ export class ConnectionPool {
     })
   }
 
-  /** Whether the error is the upstream's closing of a connection on which it had answered before. */
+  /** Whether the error says that the upstream closed a connection on which it had answered. */
   closedAfterUse(error: Error): boolean {
     return this.#closedAfterUse.has(error)
   }

@@ -78,7 +78,10 @@ export function sendWithLateBody(
   handler.onRequestStart(controller, undefined)
   upstream.connect((error, socket) => {
     if (error !== null) return fail(error)
-    if (controller.aborted) return void socket.destroy()
+    if (controller.aborted) {
+      socket.destroy()
+      return
+    }
     try {
       send(socket)
     } catch (cause) {

@@ -11,7 +11,7 @@ type Controller = Dispatcher.DispatchController
 
 interface RelayListener {
   /** Changes the headers of the upstream's response before they are sent. */
-  readonly withOwnHeaders: ((headers: OutgoingHttpHeaders) => OutgoingHttpHeaders) | undefined
+  readonly changeHeaders: ((headers: OutgoingHttpHeaders) => OutgoingHttpHeaders) | undefined
   /** The upstream's response has begun. */
   onResponse(): void
   /**
@@ -107,7 +107,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (status < 200) return
     const { response } = this
     const sent = endToEnd(headers)
-    response.writeHead(status, this.listener.withOwnHeaders?.(sent) ?? sent)
+    response.writeHead(status, this.listener.changeHeaders?.(sent) ?? sent)
     this.listener.onResponse()
     this.#contentLength = Number(headers['content-length'] ?? UNKNOWN_LENGTH)
     if (status === 304 || status === 204) {

@@ -142,4 +142,10 @@ t.test('passCookies go both ways on a switched request, and no others', async (t
   const response = await send(url, '/', { headers: { ...switched, cookie } })
   t.equal(seen[0].headers.cookie, 'csrftoken=old')
   t.strictSame(response.headers['set-cookie'], ['csrftoken=new; Path=/'])
+
+  const setsCookies = async (headers) => 'set-cookie' in (await send(url, '/', { headers })).headers
+  t.notOk(await setsCookies({ ...switched, 'sec-fetch-dest': 'script' }))
+  t.notOk(await setsCookies({ ...switched, accept: 'image/avif,*/*' }))
+  t.ok(await setsCookies({ ...switched, 'sec-fetch-dest': 'empty' }))
+  t.ok(await setsCookies({ ...mary, 'sec-fetch-dest': 'image' }))
 })

@@ -21,6 +21,7 @@ export interface People {
 
 /** Whether a name stands for several users. One that is in `users` is that user, however it reads. */
 export function isSelector(name: string, users: readonly string[]): boolean {
+  if (!name.startsWith('(')) return false
   return (name === AUTHENTICATED || MEMBERS_OF.test(name)) && !users.includes(name)
 }
 

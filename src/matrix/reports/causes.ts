@@ -38,7 +38,11 @@ export function causesOf(report: MatrixReport, verdict: Verdict): Group<PlacedCe
       .filter((requests) => requests.length >= MANY_REQUESTS)
       .flat(2)
   )
-  return groupBy(placed, (one) => (dueToUser.has(one) ? one.cell.user : one.index))
+  return groupBy(placed, (one) => {
+    const { user, expected, outcome } = one.cell
+    // A leak in a denial is another bug than a missing check, even on one request.
+    return JSON.stringify([dueToUser.has(one) ? user : one.index, expected, outcome])
+  })
 }
 
 function groupBy<T>(items: readonly T[], keyOf: (item: T) => string | number): Group<T>[] {

@@ -104,9 +104,9 @@ async function answerWrite(row: Row, cell: Cell, call: Call, run: CellRun): Prom
 /** A rule shows nothing of a resolver, a body or an effect, so checks on those stay open. */
 async function answerByRule(row: Row, cell: Cell, call: Call, run: CellRun): Promise<Answer> {
   const ruling = await askRule(call.request, run.service)
-  const { outcome, rule } = ruling
-  const isSettled = outcome === 'denied' || outcome === 'route-forbids' || typeof rule !== 'string'
-  if (call.isGraphql && !isSettled) {
+  const { outcome, switched } = ruling
+  const isLetThrough = outcome === 'allowed' || (outcome === 'inconclusive' && switched === true)
+  if (call.isGraphql && isLetThrough) {
     const detail = `a mutation is a write, and no rule shows its resolver. To try it, ${SEND_WRITES_ADVICE}`
     return { ...ruling, outcome: 'inconclusive', byRule: false, detail }
   }

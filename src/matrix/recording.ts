@@ -75,7 +75,10 @@ function obstacleTo(
       (allow === UNDECIDED ? cell.owner !== undefined : !isNamedBy(old, cell, plan))
   )
   if (isWidenedByRule) {
-    return `only the rule was asked, and it lets more users in. To try the handler, ${SEND_WRITES_ADVICE}`
+    return (
+      'only the rule was asked, and it lets more users in. ' +
+      `To try the handler, ${SEND_WRITES_ADVICE}`
+    )
   }
   const broken = old.find(
     (name) =>

@@ -19,7 +19,7 @@ export interface People {
   readonly memberships: ReadonlyMap<string, Membership>
 }
 
-/** Whether a name stands for several users. One that is in `users` is that user, however it reads. */
+/** Whether a name stands for several users. One that is in `users` is always that user. */
 export function isSelector(name: string, users: readonly string[]): boolean {
   if (!name.startsWith('(')) return false
   return (name === AUTHENTICATED || MEMBERS_OF.test(name)) && !users.includes(name)

@@ -59,7 +59,7 @@ export function capturedMark(name: string): string {
   return markOf(`CAPTURED_${name.replaceAll('-', '_')}`)
 }
 
-/** Builds a cell's setup once, to find its mistakes, with a mark for each value that it captures. */
+/** Builds a cell's setup once, to find its mistakes, with a mark for each captured value. */
 export function rehearseSetup(
   entry: RequestEntry,
   key: KeyPath,

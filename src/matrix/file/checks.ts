@@ -36,8 +36,9 @@ export function checkContent(file: MatrixFile): void {
 export function warningsAbout(file: MatrixFile): OptionWarning[] {
   const warnings: OptionWarning[] = []
   function checkStatuses({ statuses }: Pick<MatrixFile, 'statuses'>, key: KeyPath): void {
-    if (statuses?.denied?.includes(429) !== true && statuses?.allowed?.includes(429) !== true)
+    if (statuses?.denied?.includes(429) !== true && statuses?.allowed?.includes(429) !== true) {
       return
+    }
     warnings.push({
       path: [...key, 'statuses'],
       problem: '429 says nothing of access, so a cell can pass untested. Remove it, and use --rate'

@@ -122,8 +122,8 @@ const RequestSchema = Section({
   ...CallSchema.properties,
   /**
    * Those who must be allowed: users, `(owner)`, `(role NAME)`, `(group NAME)` and
-   * `(authenticated)`. Everyone else must be denied. `[]` is nobody, and `TODO` passes no cell until
-   * it is filled in or recorded.
+   * `(authenticated)`. Everyone else must be denied. `[]` is nobody, and `TODO` passes no cell
+   * until it is filled in or recorded.
    */
   allow: Type.Union([Names, Type.Literal(UNDECIDED)], {
     expected: 'a list of users, such as [a, b], or [] for nobody'

@@ -40,8 +40,8 @@ const TITLES = [
 ] as const
 
 /**
- * The failures by verdict, the most serious first. A verdict that no cell has is left out. A finding
- * is all the cells that have one cause, except that `each` gives every mismatch its own.
+ * The failures by verdict, the most serious first. A verdict that no cell has is left out. A
+ * finding is all the cells that have one cause, but `each` gives every mismatch its own.
  */
 export function sectionsOf(report: MatrixReport, mismatches: 'each' | 'by cause'): Section[] {
   const sections = TITLES.map(([verdict, title]) => {
@@ -74,8 +74,9 @@ export function summaryOf({ ok, summary, users, requests, uncovered }: MatrixRep
   const size = `${plural(users.length, 'user')} by ${plural(requests.length, 'request')}`
   const sentences = [`${size}: ${counts.join(', ')}.`]
   if (byRule > 0) sentences.push(`${byRule} judged by rule, and not sent.`)
-  if (uncovered.length > 0)
+  if (uncovered.length > 0) {
     sentences.push(`${plural(uncovered.length, 'operation')} with no request.`)
+  }
   return sentences.join(' ')
 }
 

@@ -138,8 +138,12 @@ function forUser({ allowed, basis, rule, switchAllowed, switchRefusal }: CanIBod
   return { outcome: 'inconclusive', detail, switched: true }
 }
 
-function forAnonymous({ basis, rule }: CanIBody): Conclusion {
+function forAnonymous({ basis, rule, leftAlone }: CanIBody): Conclusion {
   if (basis === 'authenticated' && rule === null) return NO_ROUTE
+  if (basis === 'authenticated' && leftAlone === true) {
+    const detail = `unswitched: pass leaves it to the service. To try it, ${SEND_WRITES_ADVICE}`
+    return { outcome: 'inconclusive', detail }
+  }
   return { outcome: basis === 'public' ? 'allowed' : 'denied', detail: byRule(rule) }
 }
 

@@ -107,12 +107,12 @@ async function answerByRule(row: Row, cell: Cell, call: Call, run: CellRun): Pro
   const { outcome, switched } = ruling
   const isLetThrough = outcome === 'allowed' || (outcome === 'inconclusive' && switched === true)
   if (call.isGraphql && isLetThrough) {
-    const detail = `a mutation is a write, and no rule shows its resolver. To try it, ${SEND_WRITES_ADVICE}`
+    const detail = `no rule shows a mutation's resolver. To try it, ${SEND_WRITES_ADVICE}`
     return { ...ruling, outcome: 'inconclusive', byRule: false, detail }
   }
   const open = (check: string): Answer =>
     withFindings(ruling, {
-      doubt: `only the rule was asked, so ${check} was not checked. To check it, ${SEND_WRITES_ADVICE}`
+      doubt: `only the rule was asked, so ${check} was not checked. For that, ${SEND_WRITES_ADVICE}`
     })
   if (row.entry.unchanged !== undefined && outcome !== 'allowed') return open('unchanged')
   const viewer = viewerOf(row, cell, run)

@@ -33,8 +33,9 @@ export function curlTargetOf({ url, cert, key, ca, token, passphrase }: ClientOp
 
 function binaryContentOf(file: string | undefined): Buffer | undefined {
   // A pipe, such as <(command), has been read already and cannot be read again.
-  if (file === undefined || statSync(file, { throwIfNoEntry: false })?.isFile() !== true)
+  if (file === undefined || statSync(file, { throwIfNoEntry: false })?.isFile() !== true) {
     return undefined
+  }
   const bytes = readFileSync(file)
   return bytes.includes('-----BEGIN') ? undefined : bytes
 }

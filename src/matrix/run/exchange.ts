@@ -83,8 +83,9 @@ export async function sideExchange(
   const doubt = answer.doubt && `${where}: ${answer.doubt}`
   const breach = answer.breach && `${where}, ${answer.breach}`
   // Every cell of a row makes the same call, and one of them is enough to tell of its leak.
-  if (breach === undefined || run.sideBreaches.has(breach))
+  if (breach === undefined || run.sideBreaches.has(breach)) {
     return { ...result, findings: { doubt } }
+  }
   run.sideBreaches.add(breach)
   return { ...result, findings: { breach, doubt } }
 }

@@ -28,7 +28,7 @@ export const MAX_CONTENT_MIB = 8
 /** The longest `Retry-After` that a read waits for. */
 export const MAX_RETRY_AFTER_SECONDS = 60
 
-/** Waits in a row for `Retry-After`, with no request getting through, before the run stops waiting. */
+/** Waits in a row for `Retry-After`, with no request getting through, before waiting stops. */
 export const MAX_FRUITLESS_WAITS = 3
 
 /** The range of `--rate`, in requests a second. */

@@ -10,9 +10,11 @@ interface Judgement {
   readonly detail: string
 }
 
-const ONLY_THE_RULE = `Only the rule was asked, and the handler may still refuse. To try it, ${SEND_WRITES_ADVICE}`
+const ONLY_THE_RULE =
+  'Only the rule was asked, and the handler may still refuse. ' +
+  `To try the handler, ${SEND_WRITES_ADVICE}`
 
-/** A cell passes only if its outcome is the expected one and every other check was made and held. */
+/** A cell passes only if its outcome is as expected, and every other check was made and held. */
 export function judge(row: Row, cell: Cell, answer: Answer): Judgement {
   const { breach, difference, doubt, outcome, status } = answer
   const byOutcome = judgeOutcome(row, cell, answer)

@@ -44,8 +44,8 @@ function unshownMarkers({ plan, shownMarkers }: CellRun): OptionWarning[] {
   return [...distinct.values()].map(({ key, kind, owner }) => ({
     path: key,
     problem:
-      `nobody was shown ${owner === undefined ? 'this' : `${owner}'s`} ${kind} in this run, so it ` +
-      'proves nothing. Check its spelling, and that a request returns it to a user in visibleTo'
+      `nobody was shown ${owner === undefined ? 'this' : `${owner}'s`} ${kind} in this run, ` +
+      'so it proves nothing. Check its spelling, and that some request returns it'
   }))
 }
 

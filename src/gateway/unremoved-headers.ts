@@ -39,6 +39,8 @@ const USUAL_JWT_HEADERS = [
   'x-amzn-oidc-data'
 ]
 
+const MAX_NAMES_SHOWN = 10
+
 const removedByOptions = new WeakMap<GatewayOptions, ReadonlySet<string>>()
 
 /** The refusal of a question whose headers would tell the service of another identity, if any. */
@@ -59,12 +61,14 @@ export function refuseUnremoved(
     return headerRules.isIdentityHeader(name, asksToSwitch)
   }
 
-  const name = Object.keys(headers).find(reachesService)
-  if (name === undefined) return undefined
+  const names = Object.keys(headers).filter(reachesService)
+  if (names.length === 0) return undefined
+  // A sign-in proxy adds several, and its operator needs to learn of them all at once.
+  const shown = names.slice(0, MAX_NAMES_SHOWN).map((name) => name.slice(0, 64))
   return new SwitchOnceError(
     'BAD_HEADER',
-    `The header ${name.slice(0, 64)} may not be sent to this service. Leave it out, ` +
-      'or have the front proxy remove it and list it in forwardAuth.removedByProxy.'
+    `These headers may not be sent to this service: ${shown.join(', ')}. Leave them out, ` +
+      'or have the front proxy remove them and list them in forwardAuth.removedByProxy.'
   )
 }
 

@@ -140,7 +140,10 @@ for (const [flavour, { skip, start }] of Object.entries(frontProxies)) {
       t.match(usual.warnings, [{ problem: 'removedByProxy' }])
 
       const unlisted = await startBehind(t, { authenticate: authenticate('X-Login') })
-      t.match((await unlisted.call({ 'x-login': token })).json.message, /x-login .*removedByProxy/)
+      t.match(
+        (await unlisted.call({ 'x-login': token })).json.message,
+        /x-login\. .*removedByProxy/
+      )
 
       const listed = await startBehind(
         t,
@@ -173,7 +176,7 @@ for (const [flavour, { skip, start }] of Object.entries(frontProxies)) {
       const { sent } = await call({ ...own, 'x-auth-user': 'root', 'remote-user': 'root' })
       t.has(sent, own)
       t.same([sent['x-auth-user'], sent['remote-user']], [undefined, undefined])
-      t.equal((await call({ 'x-forwarded-user': 'root' })).status, 400)
+      t.equal((await call({ 'x-webauth-user': 'root' })).status, 400)
       t.equal((await call(own, '/orders')).status, 401)
       t.equal((await call(own, '/unlisted')).sent, undefined)
       const asMary = (await call({ ...switched, cookie: own.cookie })).sent

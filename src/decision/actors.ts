@@ -58,8 +58,12 @@ function ambiguousActor(): SwitchOnceError {
 function uncheckedActor(): SwitchOnceError {
   return new SwitchOnceError(
     'UNAUTHENTICATED',
-    "The token's actor has only an id, and this directory cannot find users by id. " +
+    "The token's actor has only an id, and this directory did not find a user by it. " +
       'Ask your issuer to put the username claim in act.',
-    { cause: 'an actor in act has only an id, which the directory cannot look up' }
+    {
+      cause:
+        'an actor in act has only an id, and the directory cannot tell whether they are ' +
+        'disabled. With findUser, return a user for that id'
+    }
   )
 }

@@ -76,6 +76,19 @@ t.test('an id that the directory cannot look up is refused', async (t) => {
   t.equal(await actAs({ sub: 'id-gone', preferred_username: 'gone' }), 'CALLER_DISABLED')
   t.equal(await actAs({ sub: 'id-ann', preferred_username: 'ann' }), 'ann')
   t.equal(await actAs({ client_id: 'new-agent' }), 'new-agent')
+  t.equal(await actAs({ sub: 'new-agent', client_id: 'new-agent' }), 'new-agent')
+  t.equal(await actAs({ sub: 'gone', client_id: 'gone' }), 'CALLER_DISABLED')
+  t.equal(await actAs({ sub: 'id-gone', client_id: 'new-agent' }), 'UNAUTHENTICATED')
+  t.equal(await actAs({ sub: null, client_id: 'new-agent' }), 'UNAUTHENTICATED')
+})
+
+t.test('a findUser that answers for ids and for services finds those actors', async (t) => {
+  const known = [...users, { username: 'batch' }]
+  const findUser = (name) => known.find(({ username, id }) => username === name || id === name)
+  const { actAs } = await serviceWith(t, BY_CLAIM, { directory: { findUser } })
+  t.equal(await actAs({ sub: 'id-ann' }), 'ann')
+  t.equal(await actAs({ sub: 'id-gone' }), 'CALLER_DISABLED')
+  t.equal(await actAs({ sub: 'batch' }), 'batch')
 })
 
 t.test('the whole chain is audited, in a refusal too', async (t) => {

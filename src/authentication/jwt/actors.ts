@@ -46,14 +46,14 @@ function readActor(party: JsonObject, ownIssuer: string, usernames: Usernames): 
   const { iss = ownIssuer } = party
   if (typeof iss !== 'string' || iss === '') throw badToken('has an actor whose iss is not text')
   // A `sub` that cannot be read must not leave the client to be judged in the person's place.
-  const isClient = party.sub === undefined && party.client_id !== undefined
-  const given = isClient ? party.client_id : party.sub
+  const given = party.sub === undefined ? party.client_id : party.sub
   const id = given === undefined ? usernames.findBare(party) : nameIn(given)
   if (id === undefined) throw badToken('has no username at /act/sub or /act/client_id')
   if (iss !== ownIssuer) return Object.freeze({ id, name: id, issuer: iss })
   return Object.freeze({
     id,
-    isClient,
+    // A client that acts for itself has its own id as `sub` (RFC 9068, section 2.2).
+    isClient: id === nameIn(party.client_id),
     name: usernames.withPrefix(id),
     username: usernames.find(party)
   })

@@ -14,7 +14,8 @@ import type { Identity, IdentityData } from '../src/identity/identity.js'
 import type { User } from '../src/identity/user.js'
 import type { AccessOptions } from '../src/routes/access.js'
 import { AccessRuleSchema, compileAccessRules, type Rules } from '../src/routes/rules.js'
-import { awaitRestoredCaller } from './switch/effective-user.js'
+import { watchSessionReads } from './switch/earlier-hooks.js'
+import { awaitRestoredCaller, warnOfOtherJwtProperty } from './switch/effective-user.js'
 import { createVerifier } from './switch/jwt-verifier.js'
 import { addSwitchHook } from './switch/hook.js'
 import { watchRoutes } from './switch/route-finder.js'
@@ -153,7 +154,10 @@ async function register(app: FastifyInstance, given: SwitchOnceOptions): Promise
   addSwitchHook(app, scope, { hook, decoratorName, authenticate, toUser, toSession })
   if (toUser !== undefined) awaitRestoredCaller(app)
   if (toSession !== undefined && hook === 'onRequest') fillLaterSessions(app)
+  const mayUseSessions = authenticate.custom !== undefined || toSession !== undefined
+  if (mayUseSessions && hook === 'preHandler') watchSessionReads(app, scope)
   warnOfUnguardedRoutes(app, hook)
+  warnOfOtherJwtProperty(app, decoratorName)
 }
 
 function compileRoutes(routes: SwitchOnceOptions['routes'] = []): Rules | undefined {

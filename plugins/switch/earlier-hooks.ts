@@ -1,8 +1,9 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { asksToSwitch } from '../../src/decision/facts.js'
 import { TARGET_HEADER } from '../../src/identity/headers.js'
 import { findRequestState, type RequestState } from './request-state.js'
 import { routeStateOf } from './route-config.js'
-import type { HookSettings } from './scope.js'
+import type { HookSettings, Scope } from './scope.js'
 
 /* The host's hooks that run before the switch hook see the caller. This file says what they did. */
 
@@ -10,20 +11,61 @@ const REMEDY = "Register fastify-switch-once before it, with hook: 'onRequest'"
 
 type Hooks = readonly { readonly name: string }[] | null | undefined
 
+const readTheirSession = new WeakSet<FastifyRequest>()
+
+/** A guard that only reads the session leaves no trace, so reads before the decision are noted. */
+export function watchSessionReads(app: FastifyInstance, scope: Scope): void {
+  app.addHook('onRequest', (request, _reply, done) => {
+    if (!('session' in request)) return done()
+    const facts = { headers: request.headers, ignoresCookie: false }
+    if (!asksToSwitch(scope.engine.impersonation, facts)) return done()
+    let session: unknown = request.session
+    Object.defineProperty(request, 'session', {
+      enumerable: true,
+      configurable: true,
+      get() {
+        const stage = findRequestState(request)?.stage
+        if (stage === undefined || stage === 'decided') readTheirSession.add(request)
+        return session
+      },
+      set(value: unknown) {
+        session = value
+      }
+    })
+    done()
+  })
+}
+
 export function warnOfEarlierGuard(
   request: FastifyRequest,
-  { route, hostUser }: RequestState,
-  { decoratorName }: HookSettings
+  state: RequestState,
+  settings: HookSettings
 ): void {
-  if (route.warnedOfGuard || hostUser === undefined) return
+  const { route } = state
+  if (route.warnedOfGuard) return
+  const sign = signOfEarlierGuard(request, state, settings)
+  if (sign === undefined) return
   // Passport's one preValidation hook loads the user, and guards nothing.
   if ('passport' in request && countEarlierHooks(request, false) === 1) return
   route.warnedOfGuard = true
   request.log.warn(
     { route: route.access[0].rule },
-    `request.${decoratorName} was set before the switch, so an earlier guard has judged the ` +
-      `caller, not the target. ${REMEDY}`
+    `${sign} before the switch, so an earlier guard has judged the caller, not the target. ` +
+      REMEDY
   )
+}
+
+function signOfEarlierGuard(
+  request: FastifyRequest,
+  { hostUser, engine }: RequestState,
+  { decoratorName }: HookSettings
+): string | undefined {
+  if (decoratorName === undefined) return undefined
+  if (hostUser !== undefined) return `request.${decoratorName} was set`
+  if (Reflect.get(request.raw, decoratorName)) return `request.raw.${decoratorName} was set`
+  // With `allowCookies`, a later guard would see the same session.
+  if (engine.impersonation.allowCookies) return undefined
+  return readTheirSession.has(request) ? 'request.session was read' : undefined
 }
 
 /** An earlier hook's refusal serves no data, so only an answer below 400 is worth a warning. */

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { User } from '../../src/identity/user.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
+import { isObject } from '../../src/support/json.js'
 import {
   callWithin,
   HOST_TIMEOUT_MS,
@@ -9,6 +10,7 @@ import {
   type MaybePromise,
   type Steps
 } from '../../src/support/steps.js'
+import { hasMiddleware } from './facts.js'
 import { findRequestState, requestStateOf, type RequestState } from './request-state.js'
 import type { HookSettings } from './scope.js'
 
@@ -61,8 +63,8 @@ export function hideCaller(request: FastifyRequest, { decoratorName }: HookSetti
   const { passport } = request as { passport?: { userProperty?: string } }
   for (const name of new Set([decoratorName, passport?.userProperty ?? decoratorName])) {
     Object.defineProperty(request, name, PINNED_USER)
-    // Express middleware keeps its user on the raw request.
-    if (Object.hasOwn(request.raw, name)) {
+    // Middleware keeps its user on the raw request, and may be yet to run.
+    if (Object.hasOwn(request.raw, name) || hasMiddleware(request)) {
       const get = (): unknown => requestStateOf(request).shownUser
       Object.defineProperty(request.raw, name, { ...PINNED_USER, get })
     }
@@ -110,6 +112,28 @@ export function awaitRestoredCaller(app: FastifyInstance): void {
     if (restoring === undefined) done()
     else void restoring.then(() => done())
   })
+}
+
+/** @fastify/jwt has a `decoratorName` of its own. A switch leaves that property the caller's. */
+export function warnOfOtherJwtProperty(app: FastifyInstance, decoratorName: string): void {
+  app.addHook('onReady', (done) => {
+    for (const name of jwtPropertiesOf(Reflect.get(app, 'jwt'))) {
+      if (name === decoratorName) continue
+      app.log.warn(
+        `@fastify/jwt puts the caller's claims in request.${name}, which a switch does not ` +
+          `change. If handlers or guards read it, give fastify-switch-once decoratorName: '${name}'`
+      )
+    }
+    done()
+  })
+}
+
+function jwtPropertiesOf(jwt: unknown): Set<string> {
+  if (!isObject(jwt)) return new Set()
+  // With namespaces, `app.jwt` holds one decorator for each.
+  const decorators = [jwt, ...Object.values(jwt)].filter(isObject)
+  const names = decorators.map(({ options }) => isObject(options) && options.decoratorName)
+  return new Set(names.filter((name) => typeof name === 'string'))
 }
 
 function convert(

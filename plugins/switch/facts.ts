@@ -59,6 +59,11 @@ export function isUntouched(request: FastifyRequest, route: RouteState, scope: S
   })
 }
 
+/** Whether the host has Express-style middleware, through @fastify/express, middie or NestJS. */
+export function hasMiddleware({ server }: FastifyRequest): boolean {
+  return server.hasDecorator('use')
+}
+
 function accessFor(
   request: FastifyRequest,
   { accessRules }: Scope,

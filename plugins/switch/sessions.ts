@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { User } from '../../src/identity/user.js'
 import { isObject } from '../../src/support/json.js'
 import { callWithin, HOST_TIMEOUT_MS, wait, type Steps } from '../../src/support/steps.js'
+import { hasMiddleware } from './facts.js'
 import { findRequestState, requestStateOf } from './request-state.js'
 import type { HookSettings } from './scope.js'
 import { createThrowaway, type ThrowawaySession } from './throwaway-session.js'
@@ -19,7 +20,8 @@ export function replaceSessions(
   const sessions = [...names].map((name) => pinThrowaway(request, name, request))
 
   // Express middleware keeps its session on the raw request, and saves it only if it has an id.
-  if ('session' in request.raw) {
+  // Where it is yet to run, it makes no session for a request that has one.
+  if ('session' in request.raw || hasMiddleware(request)) {
     sessions.push(pinThrowaway(request.raw, 'session', request))
     Reflect.deleteProperty(request.raw, 'sessionID')
   }

@@ -43,6 +43,20 @@ const LoginSchema = Section({
 const BAD_TOKEN_CODE =
   /^FAST_JWT_(MALFORMED|EXPIRED|INACTIVE|MISSING_(SIGNATURE|REQUIRED_CLAIM)|INVALID_(ALGORITHM|CLAIM_\w+|CRIT_HEADER|PAYLOAD|SIGNATURE|TYPE))$/
 
+// The errors of jose, by their codes, and of jsonwebtoken, by their names, for a bad token.
+const BAD_TOKEN_ERRORS: readonly unknown[] = [
+  'ERR_JOSE_ALG_NOT_ALLOWED',
+  'ERR_JWKS_NO_MATCHING_KEY',
+  'ERR_JWS_INVALID',
+  'ERR_JWS_SIGNATURE_VERIFICATION_FAILED',
+  'ERR_JWT_CLAIM_VALIDATION_FAILED',
+  'ERR_JWT_EXPIRED',
+  'ERR_JWT_INVALID',
+  'JsonWebTokenError',
+  'NotBeforeError',
+  'TokenExpiredError'
+]
+
 /** A rejected credential, with the host's status but not its message, which may hold a secret. */
 class LoginRefusal extends SwitchOnceError {
   constructor(override readonly statusCode: number) {
@@ -69,8 +83,10 @@ export function customAuthenticator(custom: CustomAuthenticate<never>): Authenti
 
 /** Login libraries throw a 4xx for a wrong password, a malformed token or a locked account. */
 function clientStatusOf(error: unknown): number | undefined {
-  const { statusCode, code } = (error ?? {}) as { statusCode?: unknown; code?: unknown }
+  // Fastify reads either name, and NestJS's exceptions have only `status`.
+  const { status, statusCode = status, code, name } = (error ?? {}) as Record<string, unknown>
   if (typeof statusCode === 'number' && statusCode >= 400 && statusCode < 500) return statusCode
+  if (BAD_TOKEN_ERRORS.includes(code ?? name)) return 401
   return typeof code === 'string' && BAD_TOKEN_CODE.test(code) ? 401 : undefined
 }
 

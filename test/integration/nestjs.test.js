@@ -82,7 +82,7 @@ t.test('refusals keep their status, code and headers', async (t) => {
     [['/orders', 'gone'], 401, 'CALLER_DISABLED'],
     [['/orders', 'root', 'a,b'], 400, 'BAD_HEADER'],
     [['/status', 'mary', 'dtanner'], 403, 'NOT_PERMITTED'],
-    [['/orders', 'root', 'nobody'], 403, 'TARGET_UNKNOWN'],
+    [['/orders', 'root', 'nobody'], 403, 'NOT_PERMITTED'],
     [['/orders/count', 'root', 'mary'], 403, 'ACCESS_DENIED'],
     [['/_switch-once/whoami', 'mary', 'dtanner'], 403, 'NOT_PERMITTED'],
     [['/orders', 'root', 'mary', { 'x-switch-user-reason': 'break' }], 503, 'UNAVAILABLE']

@@ -1,0 +1,4 @@
+import t from 'tap'
+import { testExample } from '../helpers/examples.js'
+
+await testExample(t, 'nestjs')

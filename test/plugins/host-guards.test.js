@@ -97,8 +97,9 @@ for (const isFirst of [true, false]) {
 
       const login = await app.inject('/login')
       const visit = async (target) => {
-        for (const stage of stages)
+        for (const stage of stages) {
           await app.inject({ url: `/${stage}`, headers: cookiesOf(login, target) })
+        }
       }
       await visit()
       t.strictSame(lines, [], 'not for an unswitched request')

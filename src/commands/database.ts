@@ -15,7 +15,13 @@ const REPLACE = `username = excluded.username, id = excluded.id,
 
 /** `database migrate`. Returns the line to print. */
 export async function migrateDatabase(url: string): Promise<string> {
-  const { from, to } = await withDatabase(url, migrate)
+  const { from, to, hasIndexes } = await withDatabase(url, migrate)
+  if (!hasIndexes) {
+    return (
+      `The schema is up to date, at version ${to}. ` +
+      'To add the indexes for ids and aliases, run this as the owner of switch_once.users.'
+    )
+  }
   if (from === to) return `The schema is up to date, at version ${to}.`
   return from === 0
     ? `Created the schema switch_once, at version ${to}.`

@@ -108,6 +108,31 @@ t.test('roles and groups may be arrays of any type', { skip }, async (t) => {
   t.strictSame(await lookUpById('17'), [], 'a query need not have an id')
 })
 
+t.test('an alias that the query does not select is logged, once', { skip }, async (t) => {
+  const postgres = {
+    url: await server.database(),
+    query: "SELECT 'a' AS username, true AS enabled"
+  }
+  const { lookUpTarget, logged } = await open(t, { postgres, aliases: ['/attributes/email'] })
+  for (const alias of ['a@example.edu', 'b@example.edu'])
+    t.equal(await lookUpTarget(alias), undefined)
+  t.match(logged, [{ alias: '/attributes/email', message: /selects no column/ }])
+  t.equal(logged.length, 1)
+})
+
+t.test('a user who may not add the indexes can still run migrate', { skip }, async (t) => {
+  const url = await server.database(users)
+  await sql(
+    url,
+    `DROP INDEX switch_once.users_id;
+     CREATE ROLE deployer LOGIN;
+     GRANT USAGE ON SCHEMA switch_once TO deployer;
+     GRANT SELECT ON switch_once.schema_version TO deployer`
+  )
+  t.match(await migrateDatabase(url.replace('owner@', 'deployer@')), /up to date.* as the owner/)
+  t.equal(await migrateDatabase(url), 'The schema is up to date, at version 1.')
+})
+
 async function scansOf(url, table) {
   // A connection reports its counts when it ends.
   await until(async () => {

@@ -56,6 +56,10 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
   const users = { base, map: options.map, filter: isUser, nameAttribute, groups }
   const checks = new Checks(server, users, path, context)
   const searched = new Set([nameAttribute, displayName, ...context.aliases.flatMap(attributesAt)])
+  // This is no error, since another layer may hold the field.
+  for (const alias of context.aliases.filter((pointer) => attributesAt(pointer).length === 0)) {
+    context.log.warn({ alias }, 'ldap.map.attributes has no attribute for an alias')
+  }
 
   /** The LDAP attribute behind the field of a user at this JSON Pointer, if one is mapped. */
   function attributesAt(pointer: string): string[] {

@@ -52,12 +52,19 @@ const INDEXES = `
     USING gin ((lower(attributes::text)::jsonb) jsonb_path_ops);`
 
 const VERSION = STEPS.length
+const INSUFFICIENT_PRIVILEGE = '42501'
+
+interface Migration {
+  readonly from: number
+  readonly to: number
+  readonly hasIndexes: boolean
+}
 
 /**
  * Brings the schema up to this release's version, all or nothing. A lock makes a second migration
  * wait for the first.
  */
-export function migrate(database: Database): Promise<{ from: number; to: number }> {
+export function migrate(database: Database): Promise<Migration> {
   return database.transaction(async (client) => {
     await client.query("SELECT pg_advisory_xact_lock(hashtext('switch_once migrate'))")
     const { rows } = await client.query<{ server_encoding: string }>('SHOW server_encoding')
@@ -66,12 +73,25 @@ export function migrate(database: Database): Promise<{ from: number; to: number 
     }
     const from = await versionOf(client)
     for (const step of STEPS.slice(from)) await client.query(step)
-    if (await lacksIndexes(client)) await client.query(INDEXES)
+    const hasIndexes = !(await lacksIndexes(client)) || (await addIndexes(client))
     if (from < VERSION) {
       await client.query('UPDATE switch_once.schema_version SET version = $1', [VERSION])
     }
-    return { from, to: VERSION }
+    return { from, to: VERSION, hasIndexes }
   })
+}
+
+/** Only the table's owner may. A deployment that migrates as another user must not fail for it. */
+async function addIndexes(client: Queryable): Promise<boolean> {
+  await client.query('SAVEPOINT without_indexes')
+  try {
+    await client.query(INDEXES)
+    return true
+  } catch (error) {
+    if ((error as { code?: string }).code !== INSUFFICIENT_PRIVILEGE) throw error
+    await client.query('ROLLBACK TO without_indexes')
+    return false
+  }
 }
 
 export async function lacksIndexes(client: Queryable): Promise<boolean> {

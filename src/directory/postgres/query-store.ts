@@ -14,7 +14,7 @@ export function queryStore(
   database: Database,
   query: string,
   aliasQuery: string | undefined,
-  { aliases }: StoreContext
+  { aliases, log }: StoreContext
 ): Store {
   const source: Source = {
     // The query gets lines of its own, in case it ends in a comment.
@@ -35,6 +35,8 @@ export function queryStore(
     return rows.map(toEntry)
   }
 
+  const unselected = new Set<string>()
+
   async function namesByField(pointer: string, value: string): Promise<string[]> {
     if (aliasQuery !== undefined && aliases.includes(pointer)) {
       return usernamesFrom(database, asSubquery(aliasQuery), value)
@@ -43,8 +45,12 @@ export function queryStore(
       return await namesBy(database, source, pointer, value)
     } catch (error) {
       // The query need not select the column. Any other fault in it fails `read` as well.
-      if ((error as { code?: string }).code === UNDEFINED_COLUMN) return []
-      throw error
+      if ((error as { code?: string }).code !== UNDEFINED_COLUMN) throw error
+      if (aliases.includes(pointer) && !unselected.has(pointer)) {
+        unselected.add(pointer)
+        log.warn({ alias: pointer }, 'postgres.query selects no column for an alias')
+      }
+      return []
     }
   }
 

@@ -75,6 +75,15 @@ export class Layers {
     }
   }
 
+  /** Rejects while the layer at this index would fail look-ups. */
+  async ready(index: number): Promise<void> {
+    try {
+      await callWithin(this.timeoutMs, () => this.stores[index]?.ready?.())
+    } catch (error) {
+      throw directoryFailure(error)
+    }
+  }
+
   *#stackOf(username: string): Steps<Stack> {
     const asTyped = yield* this.#read([username])
     let stack = asTyped(username)

@@ -37,7 +37,7 @@ export async function listUsers(
   if (!stores.every(canList)) {
     throw new SwitchOnceError(
       'NOT_SUPPORTED',
-      'This directory cannot list its users, because it finds them with a function.'
+      'This directory cannot list its users, because it finds them with a function or one URL each.'
     )
   }
   if (query.from.layer >= stores.length) throw badCursor()

@@ -1,13 +1,13 @@
-import { OptionError, type KeyPath } from '../config/input-error.js'
+import { formatPath, OptionError, type KeyPath } from '../config/input-error.js'
 import type { User } from '../identity/user.js'
 import type { Context } from '../support/context.js'
-import { callWithin, type MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/steps.js'
 import { LookupCache } from './cache.js'
 import type { Directory } from './directory.js'
 import { checkRecord, sortEntries } from './entry.js'
 import { createFinder } from './finder.js'
 import { functionStore } from './function.js'
-import { directoryFailure, Layers } from './layers.js'
+import { Layers } from './layers.js'
 import { MemoryStore, toLines, UserIndex } from './memory.js'
 import { SOURCES, type DirectoryOptions, type LayerOptions } from './schema.js'
 import type { Store, StoreContext } from './store.js'
@@ -71,14 +71,17 @@ export async function openDirectory(
     lookUp,
     ...createFinder(layers, lookUp, isCached ? nameCache : undefined, context),
     async ready() {
-      try {
-        await callWithin(timeoutMs, () => Promise.all(stores.map(async (store) => store.ready?.())))
-      } catch (error) {
-        throw directoryFailure(error)
-      }
+      await Promise.all(stores.map((_store, index) => layers.ready(index)))
     },
     close
   }
+}
+
+/** The option that sets each layer, such as `directory.layers[1].ldap`. */
+export function layerNames(options: DirectoryOptions): string[] {
+  return layersIn(options).map(([layer, path]) =>
+    formatPath([...path, ...SOURCE_NAMES.filter((name) => layer[name] !== undefined)])
+  )
 }
 
 function layersIn(options: DirectoryOptions): [LayerOptions, KeyPath][] {
@@ -102,7 +105,7 @@ async function openStore(
       `cannot go with ${source}. List each under layers, in order of precedence`
     )
   }
-  const { file, users, findUser, ldap, postgres } = layer
+  const { file, users, findUser, ldap, postgres, http, scim, keycloak } = layer
   if (file !== undefined) {
     const { FileStore } = await import('./file/store.js')
     return FileStore.open(file, context)
@@ -114,6 +117,18 @@ async function openStore(
   if (postgres !== undefined) {
     const { postgresStore } = await import('./postgres/store.js')
     return postgresStore(postgres, [...path, 'postgres'], context)
+  }
+  if (http !== undefined) {
+    const { httpStore } = await import('./http/store.js')
+    return httpStore(http, [...path, 'http'], context)
+  }
+  if (scim !== undefined) {
+    const { scimStore } = await import('./http/scim.js')
+    return scimStore(scim, [...path, 'scim'], context)
+  }
+  if (keycloak !== undefined) {
+    const { keycloakStore } = await import('./http/keycloak.js')
+    return keycloakStore(keycloak, [...path, 'keycloak'], context)
   }
   if (findUser !== undefined) return functionStore(findUser, context.timeoutMs)
   if (users === undefined) throw new OptionError(path, `needs one of ${SOURCE_NAMES.join(', ')}`)

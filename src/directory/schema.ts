@@ -1,6 +1,7 @@
 import { Type, type Static, type TOptional, type TSchema, type TUnsafe } from '@sinclair/typebox'
 import { Callback, FilePath, Flag, Names, Section, Text, Timeout } from '../config/types.js'
 import type { UserEntry } from '../identity/user.js'
+import { HttpSchema, KeycloakSchema, ScimSchema } from './http/schema.js'
 import { LdapSchema } from './ldap/schema.js'
 import { PostgresSchema } from './postgres/schema.js'
 
@@ -39,7 +40,14 @@ const Users = Type.Array(UserEntrySchema, { expected: 'a list of users; [] for n
 
 export const UsersFileSchema = Section({ users: Users })
 
-type Found = UserEntry | null | undefined
+type Key = string | number | bigint
+type OmissibleField = 'displayName' | 'roles' | 'groups' | 'attributes'
+
+/** A row's key may be an integer, and a null column counts as left out. */
+type FoundEntry = { username: Key; id?: Key | null; enabled?: boolean } & {
+  [Field in OmissibleField]?: UserEntry[Field] | null
+}
+type Found = FoundEntry | null | undefined
 
 /**
  * Finds a user by name, in any letter case. It must return disabled users too, and null or
@@ -58,7 +66,13 @@ export const SOURCES = {
   /** Reads users from an LDAP server, which is never written. */
   ldap: Type.Optional(LdapSchema),
   /** Keeps users in a PostgreSQL schema of ours, or reads them from your own tables. */
-  postgres: Type.Optional(PostgresSchema)
+  postgres: Type.Optional(PostgresSchema),
+  /** Asks your own HTTP API for each user. It cannot list or change users. */
+  http: Type.Optional(HttpSchema),
+  /** Reads users from a SCIM 2.0 service, which is never written. */
+  scim: Type.Optional(ScimSchema),
+  /** Reads the users of a Keycloak realm, which is never written. */
+  keycloak: Type.Optional(KeycloakSchema)
 }
 
 // A list's items all count, so a pointer never needs an index, and no database could look one up.

@@ -4,9 +4,10 @@ import { Pem, Section, Text } from '../../config/types.js'
 import { validate } from '../../config/validate.js'
 import type { Context } from '../../support/context.js'
 import { isObject } from '../../support/json.js'
+import { ServiceSession } from '../../support/service-session.js'
 import type { Attributes, SwitchQuestion } from '../policy.js'
 import { Acr, notPermitted, stepUpRequired } from '../refusals.js'
-import { API_VERSION, logIn, ServiceSession } from './openam-session.js'
+import { API_VERSION, logIn } from './openam-login.js'
 import { connectTo, unusable, type Answer, type PolicyService } from './protocol.js'
 
 // A realm has no dot segment and no backslash.
@@ -93,6 +94,8 @@ export function openamService(
   const account = { ...options.serviceAccount }
   const session = new ServiceSession(
     () => logIn(connection, realmUrl(connection.url, account.realm), account),
+    // Versions differ in which of the two they answer to a token that has lapsed.
+    [401, 403],
     context.now
   )
 

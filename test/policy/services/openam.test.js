@@ -1,5 +1,5 @@
 import t from 'tap'
-import { ServiceSession } from '../../../dist/src/policy/services/openam-session.js'
+import { ServiceSession } from '../../../dist/src/support/service-session.js'
 import { documented, jsonServer, serviceUnder } from '../../helpers/policy-services.js'
 
 const { openam: manual } = documented('openam').impersonation.policyService
@@ -229,8 +229,9 @@ t.test('logins that lead nowhere are 5 seconds apart', async (t) => {
       async () => {
         logins++
         if (broken && failure === 'login') throw new Error('wrong password')
-        return broken ? 'powerless' : 'good'
+        return { token: broken ? 'powerless' : 'good' }
       },
+      [401, 403],
       () => now
     )
     const status = () =>

@@ -1,7 +1,10 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { AuditLog } from '../../src/audit/log.js'
+import { contactServices, type Contact } from '../../src/commands/check-services.js'
+import { resolveUser, type Resolution } from '../../src/commands/check-user.js'
 import type { OptionWarning } from '../../src/config/input-error.js'
+import { createEngine } from '../../src/decision/engine.js'
 import { readConfigFile } from '../../src/gateway/config-file.js'
 import { SILENT_LOG } from '../../src/gateway/log.js'
 import { compileGateway } from '../../src/gateway/state.js'
@@ -19,6 +22,38 @@ export async function check(file: string): Promise<string[]> {
     return [...state.warnings, ...auditWarnings(options.audit?.file)].map(describe)
   } catch (error) {
     throw locate(error)
+  }
+}
+
+interface ServicesReport {
+  readonly contacts: readonly Contact[]
+  readonly resolution: Resolution | undefined
+  /** What the gateway would have logged meanwhile. */
+  readonly warnings: readonly string[]
+}
+
+/** Contacts the services of a file that has passed `check`, and looks up `name` if there is one. */
+export async function checkServices(file: string, name?: string): Promise<ServicesReport> {
+  const { value: options } = readConfigFile(file)
+  const warnings = new Set<string>()
+  const warn = ({ problem, users }: { problem?: string; users?: string[] }, text: string): void => {
+    const detail = problem ?? users?.join(', ')
+    warnings.add(detail === undefined ? text : `${text}: ${detail}`)
+  }
+  const context = {
+    log: { ...SILENT_LOG, warn },
+    now: () => Date.now(),
+    // No request is served, so no address needs to be trusted.
+    isTrustedProxy: () => false
+  }
+  const engine = await createEngine(options, new AuditLog(context), createVerifier, context)
+  try {
+    const contacts = await contactServices(options, engine, createVerifier)
+    const resolution =
+      name === undefined ? undefined : await resolveUser(name, engine.directory, options.directory)
+    return { contacts, resolution, warnings: [...warnings] }
+  } finally {
+    await engine.close()
   }
 }
 

@@ -349,7 +349,7 @@ t.test('aliases', { skip }, async (t) => {
   const map = { id: 'entryUUID', attributes: { 'a/b': 'departmentNumber' } }
   const aliases = ['/id', '/attributes/a~1b', '/attributes/unmapped']
   const directory = await open(t, { ldap: under('docs', { map }), aliases })
-  t.match(directory.logged, [{ alias: '/attributes/unmapped', message: /no attribute/ }])
+  t.match(directory.logged, [{ problem: 'map has no attribute for /attributes/unmapped' }])
   const { id } = await directory.lookUp('bea')
   for (const alias of [id, 'law']) {
     t.has(await directory.lookUpTarget(alias), { username: 'bea' })

@@ -116,7 +116,7 @@ t.test('an alias that the query does not select is logged, once', { skip }, asyn
   const { lookUpTarget, logged } = await open(t, { postgres, aliases: ['/attributes/email'] })
   for (const alias of ['a@example.edu', 'b@example.edu'])
     t.equal(await lookUpTarget(alias), undefined)
-  t.match(logged, [{ alias: '/attributes/email', message: /selects no column/ }])
+  t.match(logged, [{ problem: 'query selects no column for /attributes/email' }])
   t.equal(logged.length, 1)
 })
 

@@ -58,7 +58,10 @@ export function ldapStore(options: LdapOptions, path: KeyPath, context: StoreCon
   const searched = new Set([nameAttribute, displayName, ...context.aliases.flatMap(attributesAt)])
   // This is no error, since another layer may hold the field.
   for (const alias of context.aliases.filter((pointer) => attributesAt(pointer).length === 0)) {
-    context.log.warn({ alias }, 'ldap.map.attributes has no attribute for an alias')
+    context.log.warn(
+      { problem: `map has no attribute for ${alias}` },
+      'an alias finds nobody in LDAP'
+    )
   }
 
   /** The LDAP attribute behind the field of a user at this JSON Pointer, if one is mapped. */

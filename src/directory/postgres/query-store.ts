@@ -48,7 +48,10 @@ export function queryStore(
       if ((error as { code?: string }).code !== UNDEFINED_COLUMN) throw error
       if (aliases.includes(pointer) && !unselected.has(pointer)) {
         unselected.add(pointer)
-        log.warn({ alias: pointer }, 'postgres.query selects no column for an alias')
+        log.warn(
+          { problem: `query selects no column for ${pointer}` },
+          'an alias finds nobody in PostgreSQL'
+        )
       }
       return []
     }

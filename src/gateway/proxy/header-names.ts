@@ -79,6 +79,9 @@ export const FOREIGN_IDENTITY: readonly string[] = [
   // Grafana and Gitea, OpenSearch, Elasticsearch, NiFi and Kubeflow.
   ...['x-webauth-*', 'x-proxy-user', 'x-proxy-roles', 'x-proxy-ext-*', 'es-security-runas-user'],
   ...['x-proxiedentitieschain', 'x-proxiedentitygroups', 'kubeflow-userid', 'kubeflow-groups'],
+  // Grafana's data source proxy, CloudBeaver, OpenStack, Sandstorm and Snowflake.
+  ...['x-grafana-user', 'x-role', 'x-identity-status', 'x-sandstorm-user*'],
+  ...['x-sandstorm-permissions', 'sf-context-current-user*'],
   // AWS: load balancers and Verified Access.
   ...['x-amzn-oidc-*', 'x-amzn-ava-user-context', 'x-amzn-mtls-*', 'x-amzn-lattice-identity*'],
   // Azure: App Service and Container Apps.
@@ -107,7 +110,7 @@ export const APPLICATION_CREDENTIALS: readonly string[] = [
   ...['auth-token', 'access-token', 'x-session-token', 'x-session-id', 'private-token'],
   ...['job-token', 'x-vault-token', 'x-consul-token', 'x-nomad-token', 'x-amz-security-token'],
   ...['x-goog-api-key', 'x-functions-key', 'x-jfrog-art-api', 'x-redmine-api-key'],
-  ...['x-metabase-session', 'x-parse-session-token', 'x-hasura-admin-secret']
+  ...['x-metabase-session', 'x-parse-session-token', 'x-hasura-admin-secret', 'x-zumo-auth']
 ]
 
 const UNUSUAL_CHARACTER = /[^a-z0-9-]/

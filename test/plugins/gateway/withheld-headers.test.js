@@ -13,7 +13,8 @@ const IDENTITY = (
   'X-Amzn-Oidc-Data X-Amzn-Oidc-Accesstoken X-MS-CLIENT-PRINCIPAL X-MS-TOKEN-AAD-ID-TOKEN ' +
   'X-Goog-IAP-JWT-Assertion X-Goog-Authenticated-User-Email Cf-Access-Jwt-Assertion X-User ' +
   'X-authentik-username X-Pomerium-Claim-Email Tailscale-User-Login X-Consumer-Username ' +
-  'Impersonate-User OIDC-Claim-sub X-SSL-Client-S-DN'
+  'Impersonate-User OIDC-Claim-sub X-SSL-Client-S-DN X-Grafana-User X-Role X-Identity-Status ' +
+  'X-Sandstorm-User-Id X-Sandstorm-Permissions Sf-Context-Current-User-Token'
 ).split(' ')
 
 /** Returns a function that sends these headers, and gives the names of those that arrived. */
@@ -52,7 +53,7 @@ t.test("a sign-in proxy's are kept, but not on a switched request", async (t) =>
 
 t.test("an application's own credential is removed from a switched request", async (t) => {
   const arrived = await arrivals(t)
-  const names = ['X-Api-Key', 'PRIVATE_TOKEN']
+  const names = ['X-Api-Key', 'PRIVATE_TOKEN', 'X-ZUMO-AUTH']
   t.strictSame(await arrived(mary, names), names)
   t.strictSame(await arrived(switched, names), [])
 })

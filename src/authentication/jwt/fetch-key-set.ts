@@ -4,6 +4,7 @@ import { Outbound, shownUrl, type OutboundAnswer } from '../../config/outbound.j
 import { readPem } from '../../config/pem.js'
 import { MIB, readTextFile } from '../../config/text-file.js'
 import { parseSecureUrl } from '../../config/urls.js'
+import { messageOf } from '../../support/errors.js'
 import { parseObject } from '../../support/json.js'
 import { readText } from '../../support/read-text.js'
 import type { IssuerOptions } from './schema.js'
@@ -87,9 +88,8 @@ function readBearer(file: string, at: KeyPath): string {
   let token: string
   try {
     token = readTextFile(file, MIB).trim()
-  } catch {
-    // The name is not shown, since it may be the token itself, given here by mistake.
-    throw new OptionError([...at, 'bearerFile'], 'does not name a text file that can be read')
+  } catch (error) {
+    throw new OptionError([...at, 'bearerFile'], messageOf(error))
   }
   if (/^[!-~]+$/.test(token)) return token
   throw new OptionError(

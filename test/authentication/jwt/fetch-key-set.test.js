@@ -64,7 +64,7 @@ t.test('the bearer file is read for each fetch', async (t) => {
   writeFileSync(bearerFile, 's3cret-2')
   t.strictSame(JSON.parse(await download()), issuer.jwks)
   rmSync(bearerFile)
-  await t.rejects(download(), /bearerFile: does not name a text file/)
+  await t.rejects(download(), /bearerFile: .*cannot be read: no such file/)
 })
 
 t.test('so is the CA', async (t) => {
@@ -90,7 +90,9 @@ t.test('the token does not go to another origin that discovery names', async (t)
 t.test('a mistake stops start-up, and is not echoed', async (t) => {
   const entry = { issuer: 'https://127.0.0.1:1', audience: 'api' }
   for (const [more, message] of [
-    [{ bearerFile: 's3cret' }, /bearerFile: does not name a text file/],
+    [{ bearerFile: 's3cret' }, /bearerFile: \(a name that is not shown/],
+    [{ bearerFile: await issuer.token('ci') }, /bearerFile: \(a name that is not shown/],
+    [{ bearerFile: 'missing/token' }, /bearerFile: missing\/token: cannot be read: no such file/],
     [{ bearerFile: fileWith('token', 'Bearer s3cret') }, /bearerFile: expected a file with the/],
     [{ bearerFile: fileWith('token', '') }, /bearerFile: expected a file with the/],
     [{ ca: 'missing.pem' }, /ca: missing.pem: cannot be read/],

@@ -32,7 +32,8 @@ export async function questions(app: FastifyInstance): Promise<void> {
       url,
       path,
       route,
-      exempt: false
+      exempt: false,
+      alwaysGuarded: path.startsWith(`${app.prefix}/`)
     })
   })
 }

@@ -3,7 +3,7 @@ import { SwitchOnceError, type ErrorCode } from '../support/errors.js'
 import type { Identity } from '../identity/identity.js'
 import { allows, missingRoles, NO_RULE, type Access, type MissingRoles } from '../routes/access.js'
 import { preview } from './admit.js'
-import type { RequestFacts } from './facts.js'
+import { isLeftAlone, type RequestFacts } from './facts.js'
 
 interface CanI {
   /** The route rules' answer for the effective user. */
@@ -20,6 +20,8 @@ interface CanI {
   readonly missingRoles: MissingRoles
   /** The effective user's name. */
   readonly user: string
+  /** Set where `unswitched: 'pass'` leaves the request to the service, with nothing checked. */
+  readonly leftAlone?: true
 }
 
 type Question = RequestFacts & { readonly route: readonly Access[] }
@@ -45,6 +47,7 @@ export async function canI(engine: Engine, identity: Identity, request: Question
     ...(refusal && { switchRefusal: { code: refusal.code, message: refusal.message } }),
     rule: deciding.rule,
     missingRoles: missingRoles(deciding, user),
-    user: user.username
+    user: user.username,
+    ...(isLeftAlone(engine, request) && { leftAlone: true })
   }
 }

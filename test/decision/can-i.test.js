@@ -68,6 +68,19 @@ t.test(
   }
 )
 
+t.test('can-i says where a request is left to the service', async (t) => {
+  const ask = asker((await buildService(t, { unswitched: 'pass' })).app)
+  t.hasStrict(await ask('POST', '/me', 'mary'), { basis: 'authenticated', leftAlone: true })
+  for (const question of [
+    ['GET', '/orders', 'mary'],
+    ['POST', '/me', 'root', 'mary'],
+    ['GET', '/_switch-once/whoami', 'mary']
+  ]) {
+    const { user, leftAlone } = await ask(...question)
+    t.strictSame([user, leftAlone], ['mary', undefined], question.join(' '))
+  }
+})
+
 t.test('a question that is not one is a 400', async (t) => {
   const { app } = await buildService(t)
   for (const query of [

@@ -11,10 +11,15 @@ const TRAILING_COMMA = /,(?=\s*[\]}])/g
  */
 export function withoutJsonComments(text: string): string {
   if (!/^\s*[{[/]/.test(text) || !/\/[/*]/.test(text)) return text
-  const blanked = text.replace(STRING_OR_COMMENT, (match) => {
+  const blanked = blankComments(text)
+  if (blanked === text) return text
+  return parseJson(blanked.replace(TRAILING_COMMA, '')) === undefined ? text : blanked
+}
+
+/** As `withoutJsonComments`, for text that is meant as JSON, however broken it is. */
+export function blankComments(text: string): string {
+  return text.replace(STRING_OR_COMMENT, (match) => {
     const isComment = match.startsWith('//') || (match.startsWith('/*') && match.endsWith('*/'))
     return isComment ? match.replace(/[^\r\n]/g, ' ') : match
   })
-  if (blanked === text) return text
-  return parseJson(blanked.replace(TRAILING_COMMA, '')) === undefined ? text : blanked
 }

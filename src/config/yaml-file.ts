@@ -8,6 +8,7 @@ import {
   type KeyPath,
   type OptionWarning
 } from './input-error.js'
+import { blankComments } from './json-comments.js'
 import { isKeyMaterial } from './pem.js'
 import { readScalar } from './scalars.js'
 import { isOrdinaryFileName, shown, withoutSecrets } from './secrets.js'
@@ -109,9 +110,8 @@ export function readYaml<T extends TSchema>(
   } catch (error) {
     if (!(error instanceof YamlSyntaxError)) throw error
     refuseTable(text, file)
-    throw new InputError(
-      `${at(error.offset)}: ${pastingMistake(text, error.offset) ?? error.message}`
-    )
+    const { offset, message } = mistakeBesideComments(text, file) ?? error
+    throw new InputError(`${at(offset)}: ${pastingMistake(text, offset) ?? message}`)
   }
   if (root.kind === 'scalar') refuseTable(text, file)
 
@@ -124,6 +124,23 @@ export function readYaml<T extends TSchema>(
   } catch (error) {
     throw locate(error)
   }
+}
+
+/** Comments stay in JSON that has a mistake, and the parser then stops at one of them instead. */
+function mistakeBesideComments(text: string, file: string): YamlSyntaxError | undefined {
+  const blanked = /\.jsonc?$/i.test(file) ? blankComments(text) : text
+  if (blanked === text) return undefined
+  try {
+    parseYaml(blanked)
+  } catch (error) {
+    if (error instanceof YamlSyntaxError) return error
+    throw error
+  }
+  const firstComment = text.split('').findIndex((character, index) => character !== blanked[index])
+  return new YamlSyntaxError(
+    firstComment,
+    'a file with comments must be JSON. Put all text in "double quotes"'
+  )
 }
 
 /** Text that was copied from a web page fails with messages that do not name the cause. */

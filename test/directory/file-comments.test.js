@@ -27,6 +27,12 @@ t.test('a JSON file with comments is read, and keeps them through a change', asy
   )
 })
 
+t.test('a mistake in such a file is not blamed on a comment', async (t) => {
+  const opening = (text) => open(t, { file: fileWith('users.json', text) })
+  await t.rejects(opening(text.replace('"bo",', '"bo"')), /users.json:8: /)
+  await t.rejects(opening(text.replace('"bo"', "'bo'")), /users.json:1: .*"double quotes"/)
+})
+
 t.test('a CSV export is named as one', async (t) => {
   const file = fileWith('users.csv', 'username,roles\r\nann,A\r\n')
   await t.rejects(open(t, { file }), /users.csv:1: .*CSV/)

@@ -3,6 +3,7 @@ import type { MatrixReport } from '../src/matrix/run/results.js'
 import type { MatrixFile } from '../src/matrix/file/schema.js'
 import type { Injectable } from './inject-client.js'
 
+export { fetchAs, type FetchAsOptions } from '../src/client/fetch-as.js'
 export {
   createTestAuthority,
   type TestAuthority,
@@ -24,12 +25,16 @@ export async function assertMatrix(
   access: string | MatrixFile,
   options: MatrixOptions = {}
 ): Promise<MatrixReport> {
-  const [{ assertAccess }, { injectClient }] = await Promise.all([
-    import('../src/matrix/assert.js'),
-    import('./inject-client.js')
-  ])
+  const [{ assertAccess }, { uncoveredInRoutes }, { injectClient }, { listRoutes }] =
+    await Promise.all([
+      import('../src/matrix/assert.js'),
+      import('../src/matrix/openapi/coverage.js'),
+      import('./inject-client.js'),
+      import('./list-routes.js')
+    ])
   // A service that cannot start should fail with its own error, not with a grid of inconclusive
   // cells.
   await app.ready()
-  return assertAccess((settings) => injectClient(app, settings), access, options)
+  const findUncovered = uncoveredInRoutes(() => listRoutes(app))
+  return assertAccess((settings) => injectClient(app, settings), access, options, findUncovered)
 }

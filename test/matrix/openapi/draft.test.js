@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
+import { readOpenApi } from '../../../dist/src/matrix/openapi/document.js'
 import { draftFrom } from '../../../dist/src/matrix/openapi/draft.js'
 import { readPlan } from '../../../dist/src/matrix/file/plan.js'
 import { fileWith, folderWith } from '../../helpers/files.js'
@@ -12,10 +13,8 @@ async function draft(document, others = {}) {
     typeof document === 'string' || Buffer.isBuffer(document)
       ? document
       : JSON.stringify({ openapi: '3.0.3', ...document })
-  const result = draftFrom(
-    join(folderWith({ 'my api/openapi.yaml': content, ...others }), 'my api/openapi.yaml'),
-    ['mary']
-  )
+  const folder = folderWith({ 'my api/openapi.yaml': content, ...others })
+  const result = draftFrom(await readOpenApi(join(folder, 'my api/openapi.yaml')), ['mary'])
   const { rows, secrets } = readPlan(fileWith('access.yaml', result.text), {
     environment: { SECRET: 'hush' }
   })
@@ -51,7 +50,7 @@ paths:
         - { name: Authorization, in: header, required: true, example: Bearer x }
     delete:
       servers: [{ url: /admin }]
-      parameters: [{ name: id, in: path, schema: { examples: [1346889436626259968] } }]
+      parameters: [{ name: at, in: query, required: true, schema: { examples: [1346889436626259968] } }]
 components:
   parameters: { Id: { <<: { in: path }, name: id, example: 007 } }
   examples: { Tags: { value: [a b, c] } }
@@ -60,7 +59,7 @@ components:
     const result = await draft(content)
     t.same(result.lines, [
       'GET /api/v2/orders/007?tag=a%20b&tag=c',
-      'DELETE /admin/orders/1346889436626259968'
+      'DELETE /admin/orders/007?at=1346889436626259968'
     ])
     t.same(
       [result.sent[0].headers, result.expected, result.warnings],
@@ -80,10 +79,15 @@ t.test('a parameter with no example becomes a default', async (t) => {
     }
   })
   const { defaults, requests } = parse(text)
-  t.same(defaults, { the_owner: '1', id: '1', id_2: '00000000-0000-4000-8000-000000000000' })
+  t.same(defaults, {
+    the_owner: '1',
+    id: '1',
+    a_id: '1',
+    b_id: '00000000-0000-4000-8000-000000000000'
+  })
   t.same(
     requests.map(({ request }) => request),
-    ['GET /{the_owner}/{id}', 'GET /a/{id}', 'GET /b/{id_2}']
+    ['GET /{the_owner}/{id}', 'GET /a/{a_id}', 'GET /b/{b_id}']
   )
 })
 
@@ -249,11 +253,12 @@ t.test('several hundred operations, whose schemas all hold each other', async (t
   t.equal((await draft({ paths, components: { schemas } })).lines.length, 800)
 })
 
-t.test('what is not OpenAPI 3.0 or 3.1 is refused, with the cause', async (t) => {
+t.test('what is not a known version is refused, with the cause', async (t) => {
   for (const [content, message] of [
-    ['', /expected an OpenAPI 3.0 or 3.1/],
-    ['swagger: "2.0"', /is Swagger 2.0/],
-    ['openapi: 4.0.0', /expected an OpenAPI 3.0 or 3.1/],
+    ['', /expected a Swagger 2.0 or OpenAPI/],
+    ['swagger: "1.2"', /expected a Swagger 2.0 or OpenAPI/],
+    ['<!doctype html>', /is a web page/],
+    ['openapi: 4.0.0', /expected a Swagger 2.0 or OpenAPI/],
     ['openapi: 3.0.0\npaths: {}', /has no operations/],
     ['openapi: 3.0.0\npaths:\n\t/a: {}', /openapi.yaml:3: /]
   ]) {

@@ -36,8 +36,9 @@ export async function download(
   }
 
   const { status, raw } = response
-  if (status !== 200)
+  if (status !== 200) {
     throw new InputError(`${name}: answered ${status}${hintFor(status, isService)}`)
+  }
   if (raw?.isWhole !== true) {
     throw new InputError(
       `${name}: broke off, took over ${timeout} s, or is over ${maxBytes / MIB} MiB`

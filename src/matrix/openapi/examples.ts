@@ -63,7 +63,8 @@ export function sampleOf(rootSchema: unknown, follow: Follow): unknown {
     } else {
       yield* scalarsFor(type, schema, variant)
     }
-    yield* [...offered, null]
+    yield* offered
+    if (schema.const === null || listOf(schema.enum).includes(null)) yield null
   }
 
   function arrayOf(schema: JsonObject, parents: readonly unknown[], variant: number): unknown[] {

@@ -91,8 +91,9 @@ function withDefaults(text: string, drafted: Drafted): string {
   if (!isMap(root)) return text
   const users = root.items.find(({ key }) => isScalar(key) && key.value === 'users')
   const [start, end] = [rangeOf(users?.key)[0], rangeOf(users?.value)[1]]
-  if (root.flow === true)
+  if (root.flow === true) {
     return insertItems(text, start, end, [`"defaults": { ${pairs.join(', ')} }`])
+  }
   return insertLines(text, end, indented(defaultsSection(drafted), columnOf(text, start)))
 }
 

@@ -98,11 +98,9 @@ t.test('--merge only inserts, in any layout', async (t) => {
       defaults: { ...before.defaults, user_id: '1' },
       requests: [...before.requests, { request: 'GET /users/{user_id}', allow: 'TODO' }]
     })
-    let at = 0
-    t.ok(
-      [...text].every((character) => (at = merged.indexOf(character, at) + 1) > 0),
-      'keeps all'
-    )
+    const lost = [...text]
+    for (const character of merged) if (character === lost[0]) lost.shift()
+    t.equal(lost.join(''), '')
     t.equal(await merge(merged), merged)
     if (text.startsWith('{')) t.same(JSON.parse(merged), after)
     if (text.includes('\r')) t.notMatch(merged, /[^\r]\n/)

@@ -26,7 +26,7 @@ t.test('bad options stop start-up and name the key', async (t) => {
     [{ hook: 'preValidation' }, /^hook: expected one of preHandler, onRequest/],
     [{ prefix: '/api' }, /^prefix: .*inside a scope/],
     [{ decoratorName: 'switchOnce' }, /^decoratorName: is taken/],
-    [{ audit: { file: '/no/such/folder/audit.log' } }, /^audit.file: cannot be opened/]
+    [{ audit: { file: '/no/such/folder/audit.log' } }, /^audit.file: .*cannot be opened/]
   ]) {
     await t.rejects(
       buildService(t, options),

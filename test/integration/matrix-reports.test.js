@@ -49,6 +49,20 @@ t.test('the reports, in a browser', { skip }, async (t) => {
     }
   )
 
+  await t.test('long labels are shown whole', async (t) => {
+    const long = (end) => `${'organisations/7d9e0f1a/'.repeat(6)}${end}`
+    const requests = [1, 2].map((end) => ({ request: `GET /${long(end)}`, allow: [] }))
+    await open(await reportWith({ users: [long('a'), long('b')], requests }))
+    const areCut = await page
+      .locator('th span')
+      .evaluateAll((labels) =>
+        labels.map(
+          (one) => one.scrollWidth > one.clientWidth + 1 || one.scrollHeight > one.clientHeight + 1
+        )
+      )
+    t.same(areCut, [false, false, false, false])
+  })
+
   await t.test('names stay text', async (t) => {
     await open(small)
     t.same(

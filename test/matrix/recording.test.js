@@ -113,6 +113,13 @@ t.test('every style of list keeps its style and its comments', async (t) => {
   }
 })
 
+t.test("JSON's comments stay, or nothing is written", async (t) => {
+  const file = (allow) =>
+    `// Who may do what\n{ "users": ["a", "b"], /* two */\n"requests": [{ "request": "GET /a", "allow": ${allow} }] }`
+  t.equal((await record(file('["b"]'))).text, file('["a"]'))
+  await t.rejects(record(file('["b" /* why */]')), /nothing was recorded/)
+})
+
 t.test('aliases keep their meaning, or nothing is written', async (t) => {
   const file = (first, second, more = '') =>
     `users: [a, b]\nrequests:\n- { request: GET /a/b, allow: &staff ${first} }\n- { request: GET /a, allow: ${second}${more} }\n`

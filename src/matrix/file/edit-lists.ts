@@ -9,6 +9,7 @@ import {
   type ParsedNode,
   type Scalar
 } from 'yaml'
+import { withoutJsonComments } from '../../config/json-comments.js'
 
 // The text is edited in place, because a YAML library that writes the file out again also changes
 // its layout.
@@ -48,10 +49,11 @@ export function withAllowLists(
   lists: ReadonlyMap<number, readonly string[]>
 ): string | undefined {
   const document = parse(text)
+  const uncommented = withoutJsonComments(text)
   const source = {
     text,
     newline: text.includes('\r\n') ? '\r\n' : '\n',
-    isJson: text.trimStart().startsWith('{')
+    isJson: uncommented.trimStart().startsWith('{')
   }
   const wanted = dataOf(document)
   const pairs = wanted.requests.map((_request, index) => allowPair(document, index))
@@ -68,6 +70,9 @@ export function withAllowLists(
     }
   }
 
+  const losesComment = ({ from, to }: Edit): boolean =>
+    text.slice(from, to) !== uncommented.slice(from, to)
+  if (edits.some(losesComment)) return undefined
   const edited = applyEdits(text, edits)
   const result = parse(edited)
   if (result.errors.length > 0) return undefined
@@ -87,7 +92,7 @@ function applyEdits(text: string, edits: readonly Edit[]): string {
 }
 
 function parse(text: string): Document {
-  return parseDocument(text, { schema: 'failsafe' })
+  return parseDocument(withoutJsonComments(text), { schema: 'failsafe' })
 }
 
 /** The copy shares nothing between an anchor and its aliases. */

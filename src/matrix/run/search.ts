@@ -56,8 +56,10 @@ export function markersIn(
   return markers.filter(({ kind, value }) => {
     if (kind === 'field') return readings.some((text) => hasField(text, value, isGraphql))
     const wanted = reveal(value)
-    const inForm = wanted.replaceAll(' ', '+')
-    return readings.some((text) => text.includes(wanted) || text.includes(inForm))
+    // An accent has two spellings in Unicode, and a form has a plus for a space.
+    const spellings = [wanted, wanted.normalize('NFC'), wanted.normalize('NFD')]
+    const forms = new Set(spellings.flatMap((one) => [one, one.replaceAll(' ', '+')]))
+    return [...forms].some((form) => readings.some((text) => text.includes(form)))
   })
 }
 

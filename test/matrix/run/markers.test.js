@@ -33,6 +33,7 @@ t.test('a text is found however it is sent', async (t) => {
   for (const [name, given] of Object.entries({
     plain: { body: TEXT },
     JSON: { body: json },
+    'decomposed accents': { body: json.normalize('NFD') },
     'escaped JSON': { body: `"${asUnicodeEscapes(TEXT)}"` },
     "PHP's JSON": { body: json.replaceAll('/', '\\/') },
     'JSON in JSON': { body: JSON.stringify({ payload: json }) },

@@ -84,7 +84,8 @@ export async function checkFile(
   if ([cert, key, ca].some((value) => isKeyMaterial(value ?? ''))) {
     throw new InputError('--cert, --key and --ca take files here, since reports name them')
   }
-  await assertDistinct([file, ...outputsOf(options).map(([, output]) => output)])
+  const inputs = options.openapi === undefined ? [file] : [file, options.openapi]
+  await assertDistinct([...inputs, ...outputsOf(options).map(([, output]) => output)])
 
   const plan = readPlan(file, options)
   const original = record ? await readFile(file) : undefined

@@ -133,6 +133,8 @@ t.test('bad input is exit 2, and sends nothing', async (t) => {
       [['missing.yaml', '--url', url], /no such file/],
       [['ok.yaml', '--url', url, '--concurrency', '0'], /from 1 to 256/],
       [['ok.yaml', '--url', url, '--json', './ok.yaml'], /named twice/],
+      [['ok.yaml', '--url', url, '--openapi', 'api.json', '--json', 'api.json'], /named twice/],
+      [['ok.yaml', '--url', url, '--rate', '0'], /requests a second/],
       [['ok.yaml', '--url', url, '--json', '--record'], /Expected a file/],
       [['ok.yaml', '--url', url.replace('//', '//me:pw@')], /no user name/],
       [['ok.yaml', '--url', url, '--ca', readFileSync(demo.file('ca.pem'), 'utf8')], /take files/]

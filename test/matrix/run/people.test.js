@@ -112,3 +112,10 @@ t.test('no write is sent with a login', async (t) => {
     { length: 1, 0: { user: 'a' } }
   )
 })
+
+t.test('an anonymous write that is left to the service is not denied by its rule', async (t) => {
+  const { listen } = await buildService(t, { unswitched: 'pass' })
+  const requests = ['PUT /me', 'PUT /orders'].map((request) => ({ request, allow: [] }))
+  const result = await check(await listen(), { users: ['(anonymous)'], requests }, { token })
+  t.same(verdicts(result), ['inconclusive', 'pass'])
+})

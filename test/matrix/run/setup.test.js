@@ -176,10 +176,3 @@ t.test('a rule alone says that it is one, and widens no list', async (t) => {
   t.same(verdicts(await check(url, marked)), ['pass', 'inconclusive', 'inconclusive'])
   t.same(calls, [])
 })
-
-t.test('a request that is left to the service is not denied by its rule', async (t) => {
-  const ruling = { allowed: true, switchAllowed: true, basis: 'authenticated', rule: 'r' }
-  const { url } = await standIn(t, () => ({ body: JSON.stringify({ ...ruling, leftAlone: true }) }))
-  const file = { users: ['(anonymous)'], requests: [{ request: 'PUT /', allow: [] }] }
-  t.same(verdicts(await check(url, file)), ['inconclusive'])
-})

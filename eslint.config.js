@@ -48,6 +48,11 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off'
     }
   },
+  {
+    // A cast to `typeof` keeps the options' TSDoc in the declarations: see docs/development.md.
+    files: ['src/**/schema.ts'],
+    rules: { '@typescript-eslint/no-unnecessary-type-assertion': 'off' }
+  },
   { files: ['src/**', 'plugins/**', 'bin/**'], rules: { 'local/layers': 'error' } },
   {
     files: ['test/**'],

@@ -61,7 +61,7 @@ export interface SwitchOnceOptions extends Omit<EngineOptions, 'authenticate'> {
    * Rules by path, as in the gateway, for routes that you cannot edit. A route's own
    * `config.switchOnce` wins, and a path with no rule keeps the default.
    */
-  routes?: readonly Static<typeof AccessRuleSchema>[]
+  routes?: readonly (Static<typeof AccessRuleSchema> & AccessOptions)[]
 }
 
 // `request.user` is left undeclared, since its type is the host's to choose.

@@ -60,9 +60,16 @@ export interface AuditDetails {
 /** The name of an audit event. */
 export type AuditEvent = keyof AuditDetails
 
+interface RecordHead<Event extends AuditEvent> {
+  /** What happened. */
+  event: Event
+  /** When it happened, in ISO 8601 and UTC. */
+  time: string
+}
+
 /** One line of the audit log, which a listener receives too. `time` is ISO 8601, in UTC. */
 export type AuditRecord<Event extends AuditEvent = AuditEvent> = {
-  [Name in Event]: Readonly<{ event: Name; time: string } & AuditFields & AuditDetails[Name]>
+  [Name in Event]: Readonly<RecordHead<Name> & AuditFields & AuditDetails[Name]>
 }[Event]
 
 /** A record's `durationMs`: the time since a reading of `performance.now()`, to one decimal. */

@@ -15,9 +15,19 @@ interface TestIssuerOptions {
 /** What `createTestIssuer` returns. */
 export interface TestIssuer {
   /** An entry for `authenticate.jwt` that trusts this issuer. */
-  readonly jwt: { readonly issuer: string; readonly audience: string; readonly publicKey: string }
+  readonly jwt: {
+    /** The `iss` of its tokens. */
+    readonly issuer: string
+    /** The `aud` of its tokens. */
+    readonly audience: string
+    /** Its public key, in PEM. */
+    readonly publicKey: string
+  }
   /** The public key as a key set, to serve at a `jwksUri`. */
-  readonly jwks: { readonly keys: readonly object[] }
+  readonly jwks: {
+    /** Its one key, as a JWK. */
+    readonly keys: readonly object[]
+  }
   /**
    * Signs a token that lasts an hour. `claims` adds or replaces claims, and removes those that it
    * sets to undefined.

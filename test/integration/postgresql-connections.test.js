@@ -114,8 +114,9 @@ t.test('an alias that the query does not select is logged, once', { skip }, asyn
     query: "SELECT 'a' AS username, true AS enabled"
   }
   const { lookUpTarget, logged } = await open(t, { postgres, aliases: ['/attributes/email'] })
-  for (const alias of ['a@example.edu', 'b@example.edu'])
+  for (const alias of ['a@example.edu', 'b@example.edu']) {
     t.equal(await lookUpTarget(alias), undefined)
+  }
   t.match(logged, [{ problem: 'query selects no column for /attributes/email' }])
   t.equal(logged.length, 1)
 })

@@ -28,7 +28,7 @@ export async function assertMatrix(
   const [{ assertAccess }, { uncoveredInRoutes }, { injectClient }, { listRoutes }] =
     await Promise.all([
       import('../src/matrix/assert.js'),
-      import('../src/matrix/openapi/coverage.js'),
+      import('../src/matrix/openapi/routes.js'),
       import('./inject-client.js'),
       import('./list-routes.js')
     ])

@@ -31,14 +31,6 @@ export function uncoveredInDocument(source: string, client: ClientOptions): Find
   }
 }
 
-/** Compares an access file with the routes of an app. */
-export function uncoveredInRoutes(listRoutes: () => readonly Route[]): FindUncovered {
-  return (file, base) => {
-    const { missing, warnings } = compareRoutes(listRoutes(), file, base)
-    return { uncovered: missing.map((route) => labelOf(route, base)), warnings }
-  }
-}
-
 /**
  * A proxy may add the base path or strip it. So where no request at all matches as it is sent, the
  * file is compared without the path of `--url`, or else with the document's base path.

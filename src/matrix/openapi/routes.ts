@@ -3,6 +3,7 @@ import type { MatrixFile, RequestEntry } from '../file/schema.js'
 import { mapMarked, shown } from '../file/secrets.js'
 import { skippedIn } from '../file/skip.js'
 import { fill } from '../file/variables.js'
+import type { FindUncovered } from '../run/results.js'
 import { PathTemplate, segmentsOf, shapeOf, UNKNOWN } from './path-template.js'
 
 /** In `skip`, in place of a method. */
@@ -35,6 +36,14 @@ interface Candidate<T extends Route = Route> {
   readonly route: T
   readonly path: string
   readonly template: PathTemplate
+}
+
+/** Compares an access file with the routes of an app. */
+export function uncoveredInRoutes(listRoutes: () => readonly Route[]): FindUncovered {
+  return (file, base) => {
+    const { missing, warnings } = compareRoutes(listRoutes(), file, base)
+    return { uncovered: missing.map((route) => labelOf(route, base)), warnings }
+  }
 }
 
 /** Finds the routes that an access file leaves out. `base` goes before each request's path. */

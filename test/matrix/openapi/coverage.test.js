@@ -4,7 +4,7 @@ import { uncoveredInDocument } from '../../../dist/src/matrix/openapi/coverage.j
 import { markOf } from '../../../dist/src/matrix/file/secrets.js'
 import { buildApi } from '../../../examples/access-bugs/api.js'
 import { fileWith, folderWith, repository } from '../../helpers/files.js'
-import { standIn } from '../../helpers/matrix.js'
+import { check, standIn } from '../../helpers/matrix.js'
 import { issuer } from '../../helpers/people.js'
 import { switchOnce } from '../../helpers/processes.js'
 
@@ -99,6 +99,12 @@ t.test('skip names one operation, and a stale entry is a warning', async (t) => 
 t.test('a path that cannot be read is an error', async (t) => {
   const document = documentWith({ '/a': { get: {} }, '/b': { $ref: 'missing.yaml' } })
   await t.rejects(compare(document, fileOf(['GET /a'])), /some of its operations cannot be read/)
+})
+
+t.test('a report cannot overwrite the document', async (t) => {
+  const openapi = fileWith('api.json', documentWith(['/a']))
+  const { url } = await standIn(t)
+  await t.rejects(check(url, fileOf(['GET /a']), { openapi, json: openapi }), /named twice/)
 })
 
 t.test("a document's URL gets the credential only at the service's origin", async (t) => {

@@ -1,7 +1,8 @@
-import { createPrivateKey, createPublicKey, type JsonWebKey } from 'node:crypto'
+import { createPrivateKey, createPublicKey, X509Certificate, type JsonWebKey } from 'node:crypto'
+import { createSecureContext } from 'node:tls'
 import { messageOf } from '../support/errors.js'
 import { isObject, parseObject, type JsonObject } from '../support/json.js'
-import { childAt, childrenOf, elementsIn, TAG, type Element } from './der.js'
+import { SEQUENCE_TAG, valuesIn } from './asn1-values.js'
 import { InputError, OptionError, type KeyPath } from './input-error.js'
 import { unpackPkcs12 } from './pkcs12.js'
 import { encodingOf, MIB, readBytes } from './text-file.js'
@@ -15,18 +16,20 @@ const ENCRYPTION_HEADERS = /^\s*(Proc-Type: \S+)\s+(DEK-Info: \S+)/
 // The shortest key, Ed25519's public one, takes 60 characters.
 const BASE64 = /^[\w+/-]{56,}={0,2}$/
 
-const PKCS12 = 'PKCS12'
-/** A structure is known by the tags of its first children, in hex. The first match decides. */
-const LABELS: readonly (readonly [tags: string, label: string])[] = [
-  ['303003', 'CERTIFICATE'],
-  ['3003', 'PUBLIC KEY'],
-  ['3004', 'ENCRYPTED PRIVATE KEY'],
-  ['023004', 'PRIVATE KEY'],
-  ['0230', PKCS12],
-  ['0204', 'EC PRIVATE KEY'],
-  ['020202', 'RSA PRIVATE KEY'],
-  ['0202', 'RSA PUBLIC KEY']
-]
+const UNKNOWN_FORM =
+  'is not PEM: it has no "-----BEGIN" line. Nor is it whole DER, PKCS #12, a JWK set, ' +
+  'or base64 of one of these'
+
+/** DER gets the label of the first parser that takes it. A later one may take earlier kinds too. */
+const PARSERS: Record<string, (key: Buffer, pem: string) => unknown> = {
+  CERTIFICATE: (_key, pem) => new X509Certificate(pem),
+  'X509 CRL': (_key, crl) => createSecureContext({ crl }),
+  'PUBLIC KEY': (key) => createPublicKey({ key, format: 'der', type: 'spki' }),
+  'PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'pkcs8' }),
+  'EC PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'sec1' }),
+  'RSA PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'pkcs1' }),
+  'RSA PUBLIC KEY': (key) => createPublicKey({ key, format: 'der', type: 'pkcs1' })
+}
 
 /**
  * What an option holds, or the file that it names, as PEM. It may be PEM (also on one line), DER,
@@ -56,18 +59,15 @@ export function blocksOf(pem: string, label: string): string[] {
 }
 
 function toPem(bytes: Buffer, passphrase: string | undefined): string {
-  const elements = derIn(bytes)
-  if (elements !== undefined) return elements.map((der) => fromDer(der, passphrase)).join('')
+  const values = derIn(bytes)
+  if (values !== undefined) return values.map((der) => fromDer(der, passphrase)).join('')
   const text = textOf(bytes)
   const json = parseObject(text)
   if (json?.keys !== undefined || json?.kty !== undefined) return fromJsonWebKeys(json)
   if (text.includes(BEGIN)) return withLineBreaks(text)
   const decoded = fromBase64(text)
   if (decoded !== undefined) return toPem(decoded, passphrase)
-  throw new InputError(
-    'is not PEM: it has no "-----BEGIN" line. Nor is it whole DER, PKCS #12, a JWK set, ' +
-      'or base64 of one of these'
-  )
+  throw new InputError(UNKNOWN_FORM)
 }
 
 /** Only ASCII matters, so a comment in a legacy code page does no harm. */
@@ -100,33 +100,32 @@ function pemBlock(label: string, base64: string, headers = ''): string {
   return `${BEGIN}${label}-----\n${headers}${lines}-----END ${label}-----\n`
 }
 
-/** Undefined unless the bytes are one or more whole structures that we know. */
-function derIn(bytes: Buffer): Element[] | undefined {
-  if (bytes[0] !== TAG.sequence) return undefined
+/** Undefined unless the bytes are one or more whole ASN.1 values. */
+function derIn(bytes: Buffer): Buffer[] | undefined {
+  if (bytes[0] !== SEQUENCE_TAG) return undefined
   try {
-    const elements = [...elementsIn(bytes)]
-    elements.forEach(labelOf)
-    return elements
+    const values = Array.from(valuesIn(bytes), (value) => value.bytes)
+    return values.every(([tag]) => tag === SEQUENCE_TAG) ? values : undefined
   } catch {
     return undefined
   }
 }
 
-function labelOf(der: Element): string {
-  const tags = Buffer.from(childrenOf(der).map(({ tag }) => tag)).toString('hex')
-  const label = LABELS.find(([start]) => tags.startsWith(start))?.[1]
-  if (label === undefined) throw new InputError('holds something that is no key or certificate')
-  if (label !== 'CERTIFICATE') return label
-  // A list is signed like a certificate, but has its dates at the top level.
-  const hasDate = childrenOf(childAt(der, 0)).some(
-    ({ tag }) => tag === TAG.utcTime || tag === TAG.generalizedTime
-  )
-  return hasDate ? 'X509 CRL' : label
-}
-
-function fromDer(der: Element, passphrase: string | undefined): string {
-  const parts = labelOf(der) === PKCS12 ? unpackPkcs12(der, passphrase) : [der]
-  return parts.map((part) => pemBlock(labelOf(part), part.bytes.toString('base64'))).join('')
+function fromDer(der: Buffer, passphrase: string | undefined): string {
+  const base64 = der.toString('base64')
+  for (const [label, parse] of Object.entries(PARSERS)) {
+    const block = pemBlock(label, base64)
+    try {
+      parse(der, block)
+      return block
+    } catch (error) {
+      const isEncrypted = isObject(error) && error.code === 'ERR_MISSING_PASSPHRASE'
+      if (isEncrypted) return pemBlock('ENCRYPTED PRIVATE KEY', base64)
+    }
+  }
+  const parts = unpackPkcs12(der, passphrase)
+  if (parts === undefined) throw new InputError(UNKNOWN_FORM)
+  return parts.map((part) => fromDer(part, passphrase)).join('')
 }
 
 /** A private key stays private, so that an option for a public one can refuse it. */

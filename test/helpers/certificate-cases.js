@@ -95,6 +95,11 @@ const noLists = await authority('own', undefined, { extensions: [isCa(), usage(k
 const bound = await authority('bound', undefined, {
   extensions: [isCa(), constraints(0xa0, dns('a.test'))]
 })
+const ipv6 = (start) => Buffer.from(start.padEnd(32, '0'), 'hex')
+const IPV6_NETWORK = Buffer.concat([ipv6('fd'), ipv6('ff')])
+const gapped = await authority('gapped', root, {
+  extensions: [isCa(), constraints(0xa1, ip([10, 0, 2, 0, 255, 0, 255, 0]))]
+})
 const successor = await authority('narrow', narrow)
 
 /**
@@ -250,6 +255,14 @@ export const cases = {
     ip([11, 1, 2, 3]),
     false
   )),
+  ...(await constrained('any host against', dns(''), dns('a.test'), true)),
+  ...(await constrained('an IPv6 address in', ip(IPV6_NETWORK), ip(ipv6('fd01')), true)),
+  ...(await constrained('an IPv6 address outside', ip(IPV6_NETWORK), ip(ipv6('fe01')), false)),
+  ...(await constrained('an IPv4 address against', ip(Buffer.alloc(32)), ip([10, 1, 2, 3]), false)),
+  'in a network that its CA excludes by a mask with gaps': {
+    chain: [await client(gapped, { extensions: [named(ip([10, 1, 2, 3]))] }), gapped],
+    refused: /name constraints/
+  },
   ...(await constrained('a subject in', directory('O=acme'), { O: ['ACME'], CN: ['mary'] }, true)),
   ...(await constrained(
     'a subject outside',

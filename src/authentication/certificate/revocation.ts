@@ -1,24 +1,24 @@
 import { constants, verify, type X509Certificate } from 'node:crypto'
-import { id_ce_deltaCRLIndicator, id_ce_issuingDistributionPoint } from '@peculiar/asn1-x509'
-import { childrenOf, elementAt } from '../../config/der.js'
+import { AsnConvert } from '@peculiar/asn1-schema'
+import {
+  CRLDistributionPoints,
+  id_ce_cRLDistributionPoints,
+  id_ce_deltaCRLIndicator,
+  id_ce_issuingDistributionPoint,
+  IssuingDistributionPoint,
+  type DistributionPointName
+} from '@peculiar/asn1-x509'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { unavailable, type SwitchOnceError } from '../../support/errors.js'
 import { pemBlocks } from './encoding.js'
 import { untrusted } from './name.js'
 import {
-  distributionPointNames,
-  extensionValue,
+  decodeExtension,
   readRevocationList,
+  type CertificateFields,
   type Link,
   type RevocationList
 } from './x509.js'
-
-// The tags of an issuing distribution point's fields (RFC 5280, 5.2.5).
-const ONLY_CLIENTS = 0x81
-const ONLY_AUTHORITIES = 0x82
-const SOME_REASONS = 0x83
-const INDIRECT = 0x84
-const ONLY_ATTRIBUTES = 0x85
 
 interface ScopedList extends RevocationList {
   /** Whether the list would name this certificate of its issuer's, if it were revoked. */
@@ -97,37 +97,55 @@ function readUsableList(der: Buffer, key: KeyPath): ScopedList {
   if (list.algorithm === undefined) {
     throw new OptionError(key, 'has a list that is not signed with SHA-2 (RSA, ECDSA) or EdDSA')
   }
-  const { names, marks } = scope
   // A partial list that is taken for a complete one would miss revocations. The mark of a delta
   // list should be critical, but a CA may omit that.
   const mayBePartial = list.extensions.some(
     ({ extnID, critical }) =>
       extnID === id_ce_deltaCRLIndicator || (critical && extnID !== id_ce_issuingDistributionPoint)
   )
-  if (mayBePartial || [SOME_REASONS, INDIRECT, ONLY_ATTRIBUTES].some((tag) => marks.has(tag))) {
+  const { onlySomeReasons, indirectCRL, onlyContainsAttributeCerts } = scope
+  if (mayBePartial || onlySomeReasons !== undefined || indirectCRL || onlyContainsAttributeCerts) {
     throw new OptionError(
       key,
       "has a delta or indirect list, or one for only some reasons. Use the CA's complete list"
     )
   }
+  const names = namesOf(scope.distributionPoint)
   return {
     ...list,
     covers({ certificate, fields }) {
-      if (marks.has(certificate.ca ? ONLY_CLIENTS : ONLY_AUTHORITIES)) return false
-      return names.length === 0 || names.some((name) => fields.distributionPoints.includes(name))
+      if (certificate.ca ? scope.onlyContainsUserCerts : scope.onlyContainsCACerts) return false
+      return names.length === 0 || pointsOf(fields).some((name) => names.includes(name))
     }
   }
 }
 
-/** The names of the list's issuing distribution point, and the tags of its fields that are set. */
-function scopeOf(list: RevocationList): { names: string[]; marks: Set<number> } | undefined {
-  const value = extensionValue(list.extensions, id_ce_issuingDistributionPoint)
-  if (value === undefined) return { names: [], marks: new Set() }
+/** The list's issuing distribution point (RFC 5280, 5.2.5), or undefined if it is malformed. */
+function scopeOf({ extensions }: RevocationList): IssuingDistributionPoint | undefined {
   try {
-    const point = elementAt(value)
-    const set = childrenOf(point).filter(({ contents }) => contents.some((byte) => byte !== 0))
-    return { names: distributionPointNames(point), marks: new Set(set.map(({ tag }) => tag)) }
+    const scope = decodeExtension(
+      extensions,
+      id_ce_issuingDistributionPoint,
+      IssuingDistributionPoint
+    )
+    return scope ?? new IssuingDistributionPoint()
   } catch {
     return undefined
   }
+}
+
+/** The names of the points at which a certificate's revocation is published. */
+function pointsOf({ extensions }: CertificateFields): string[] {
+  try {
+    const points = decodeExtension(extensions, id_ce_cRLDistributionPoints, CRLDistributionPoints)
+    return [...(points ?? [])].flatMap(({ distributionPoint }) => namesOf(distributionPoint))
+  } catch {
+    return []
+  }
+}
+
+/** Each name in hex, as encoded. */
+function namesOf(point: DistributionPointName | undefined): string[] {
+  const names = [...(point?.fullName ?? point?.nameRelativeToCRLIssuer ?? [])]
+  return names.map((name) => Buffer.from(AsnConvert.serialize(name)).toString('hex'))
 }

@@ -1,27 +1,20 @@
 import type { X509Certificate } from 'node:crypto'
+import { id_RSASSA_PSS, RsaSaPssParams } from '@peculiar/asn1-rsa'
 import { AsnConvert } from '@peculiar/asn1-schema'
 import {
   BasicConstraints,
   Certificate,
-  Extensions,
+  CertificateList,
   id_ce_basicConstraints,
-  id_ce_cRLDistributionPoints,
   id_ce_keyUsage,
-  id_ce_subjectAltName,
   KeyUsage,
-  Time,
-  type Extension
+  type AlgorithmIdentifier,
+  type Extension,
+  type Name
 } from '@peculiar/asn1-x509'
-import {
-  childAt,
-  childrenOf,
-  elementAt,
-  elementsIn,
-  identifierOf,
-  TAG,
-  type Element
-} from '../../config/der.js'
-import { comparableParts, generalNameOf, type GeneralName } from './general-names.js'
+import { fromBER, Sequence, type AsnType } from 'asn1js'
+import { SEQUENCE_TAG, valuesIn, type Asn1Value } from '../../config/asn1-values.js'
+import { comparableParts } from './distinguished-names.js'
 
 /*
  * Reads what Node does not expose: a certificate's extensions, and revocation lists. It is given
@@ -48,26 +41,18 @@ const DIGESTS = new Map([
   ['1.3.101.112', null], // Ed25519
   ['1.3.101.113', null] // Ed448
 ])
-const RSA_PSS = '1.2.840.113549.1.1.10'
 const PSS_DIGESTS = new Map([
   ['2.16.840.1.101.3.4.2.1', 'sha256'],
   ['2.16.840.1.101.3.4.2.2', 'sha384'],
   ['2.16.840.1.101.3.4.2.3', 'sha512']
 ])
 
-// The tag of an optional field that is numbered 0.
-const FIELD_0 = 0xa0
-
 export interface CertificateFields {
   /** In hex, as encoded, so that 0080 (128) and 80 (-128) stay apart. */
   readonly serialNumber: string
   /** The issuer's name, in a form that can be compared. */
   readonly issuer: string
-  /** The subject's name, as encoded. */
-  readonly subject: Buffer
-  readonly alternativeNames: readonly GeneralName[]
-  /** Where its revocation is published, in the form of `distributionPointNames`. */
-  readonly distributionPoints: readonly string[]
+  readonly subject: Name
   readonly hasAcceptedAlgorithm: boolean
   readonly extensions: readonly Extension[]
   /** Undefined where the certificate states no key usage. */
@@ -101,26 +86,17 @@ export interface RevocationList {
 /** Reads a certificate (RFC 5280, 4.1). Returns undefined if it is malformed. */
 export function readCertificateFields(der: Buffer): CertificateFields | undefined {
   try {
-    const { serialNumber, extensions = [] } = AsnConvert.parse(der, Certificate).tbsCertificate
-    const certificate = elementAt(der)
-    const [, issuer, , subject] = childrenOf(childAt(certificate, 0)).filter(isSequence)
-    if (issuer === undefined || subject === undefined) return undefined
-    const constraints = extensionValue(extensions, id_ce_basicConstraints)
-    const keyUsage = extensionValue(extensions, id_ce_keyUsage)
+    const { tbsCertificate, signatureAlgorithm } = AsnConvert.parse(der, Certificate)
+    const { serialNumber, issuer, subject, extensions = [] } = tbsCertificate
+    const constraints = decodeExtension(extensions, id_ce_basicConstraints, BasicConstraints)
     return {
       serialNumber: Buffer.from(serialNumber).toString('hex'),
-      issuer: comparableParts(issuer.bytes).join(),
-      subject: subject.bytes,
-      alternativeNames: listIn(extensions, id_ce_subjectAltName).map(generalNameOf),
-      distributionPoints: listIn(extensions, id_ce_cRLDistributionPoints).flatMap(
-        distributionPointNames
-      ),
-      hasAcceptedAlgorithm: acceptedAlgorithm(childAt(certificate, 1)) !== undefined,
+      issuer: comparableParts(issuer).join(),
+      subject,
+      hasAcceptedAlgorithm: acceptedAlgorithm(signatureAlgorithm) !== undefined,
       extensions,
-      keyUsage: keyUsage && AsnConvert.parse(keyUsage, KeyUsage).toJSON(),
-      maxPathLength:
-        (constraints && AsnConvert.parse(constraints, BasicConstraints).pathLenConstraint) ??
-        Infinity
+      keyUsage: decodeExtension(extensions, id_ce_keyUsage, KeyUsage)?.toJSON(),
+      maxPathLength: constraints?.pathLenConstraint ?? Infinity
     }
   } catch {
     return undefined
@@ -130,23 +106,29 @@ export function readCertificateFields(der: Buffer): CertificateFields | undefine
 /** Reads a revocation list (RFC 5280, 5.1). Returns undefined if it is malformed. */
 export function readRevocationList(der: Buffer): RevocationList | undefined {
   try {
-    const list = elementAt(der)
-    const signed = childAt(list, 0)
-    const fields = childrenOf(signed)
-    const [, issuer, entries] = fields.filter(isSequence)
-    const [thisUpdate, nextUpdate = Infinity] = fields.filter(isTime).map(timeOf)
-    const extensions = fields.find(({ tag }) => tag === FIELD_0)
-    if (issuer === undefined || thisUpdate === undefined) return undefined
+    const [signed, ...signing] = childrenOf(valuesIn(der).next().value)
+    if (signed === undefined) return undefined
+    const fields = [...childrenOf(signed)]
+    const [, , entries] = fields.filter(({ bytes }) => bytes[0] === SEQUENCE_TAG)
+
+    // Decoded in full, 50,000 entries would take seconds and 400 MB. So the list is decoded
+    // without them, and only the serial number is taken from each.
+    const withoutEntries = new Sequence({
+      value: fields.filter((field) => field !== entries).map(decode)
+    })
+    const { tbsCertList, signatureAlgorithm, signature } = AsnConvert.parse(
+      new Sequence({ value: [withoutEntries, ...signing.map(decode)] }).toBER(),
+      CertificateList
+    )
     return {
-      issuer: comparableParts(issuer.bytes).join(),
-      thisUpdate,
-      nextUpdate,
-      extensions: extensions === undefined ? [] : AsnConvert.parse(extensions.contents, Extensions),
-      serialNumbers: new Set(entries === undefined ? [] : serialNumbersIn(entries)),
+      issuer: comparableParts(tbsCertList.issuer).join(),
+      thisUpdate: Number(tbsCertList.thisUpdate.getTime()),
+      nextUpdate: Number(tbsCertList.nextUpdate?.getTime() ?? Infinity),
+      extensions: tbsCertList.crlExtensions ?? [],
+      serialNumbers: new Set(Array.from(childrenOf(entries), serialNumberOf)),
       signedBytes: signed.bytes,
-      // A bit string's first byte counts its unused bits.
-      signature: childAt(list, 2).contents.subarray(1),
-      algorithm: acceptedAlgorithm(childAt(list, 1))
+      signature: Buffer.from(signature),
+      algorithm: acceptedAlgorithm(signatureAlgorithm)
     }
   } catch {
     return undefined
@@ -158,46 +140,38 @@ export function extensionValue(extensions: readonly Extension[], id: string): Bu
   return extension && Buffer.from(extension.extnValue.buffer)
 }
 
-/** The names of a distribution point, in a certificate or in a list, each in hex as encoded. */
-export function distributionPointNames(point: Element): string[] {
-  const name = childrenOf(point).find(({ tag }) => tag === FIELD_0)
-  if (name === undefined) return []
-  return childrenOf(childAt(name, 0)).map(({ bytes }) => bytes.toString('hex'))
-}
-
-function listIn(extensions: readonly Extension[], id: string): Element[] {
+/** Undefined where there is no such extension. Throws if it is malformed. */
+export function decodeExtension<T>(
+  extensions: readonly Extension[],
+  id: string,
+  type: new () => T
+): T | undefined {
   const value = extensionValue(extensions, id)
-  return value === undefined ? [] : childrenOf(elementAt(value))
+  return value && AsnConvert.parse(value, type)
 }
 
-function acceptedAlgorithm(algorithm: Element): SignatureAlgorithm | undefined {
-  const id = identifierOf(childAt(algorithm, 0))
-  const isPss = id === RSA_PSS
-  const digest = isPss ? pssDigest(childAt(algorithm, 1)) : DIGESTS.get(id)
-  return digest === undefined ? undefined : { digest, isPss }
+function acceptedAlgorithm({
+  algorithm,
+  parameters
+}: AlgorithmIdentifier): SignatureAlgorithm | undefined {
+  const pss =
+    algorithm === id_RSASSA_PSS && parameters && AsnConvert.parse(parameters, RsaSaPssParams)
+  const digest = pss ? PSS_DIGESTS.get(pss.hashAlgorithm.algorithm) : DIGESTS.get(algorithm)
+  return digest === undefined ? undefined : { digest, isPss: Boolean(pss) }
 }
 
-/** Where the parameters name no digest, it is SHA-1 (RFC 4055, 3.1). */
-function pssDigest(parameters: Element): string | undefined {
-  const hash = childrenOf(parameters).find(({ tag }) => tag === FIELD_0)
-  return hash && PSS_DIGESTS.get(identifierOf(childAt(hash, 0, 0)))
+function serialNumberOf(entry: Asn1Value): string {
+  const [serialNumber] = childrenOf(entry)
+  if (serialNumber === undefined) throw new RangeError('an empty entry')
+  return serialNumber.contents.toString('hex')
 }
 
-/** Decoded in full, 50,000 entries would take seconds and 400 MB. */
-function* serialNumbersIn(entries: Element): Generator<string> {
-  for (const { contents } of elementsIn(entries.contents)) {
-    yield elementAt(contents).contents.toString('hex')
-  }
+function childrenOf(parent: Asn1Value | undefined): Iterable<Asn1Value> {
+  return parent === undefined ? [] : valuesIn(parent.contents)
 }
 
-function timeOf({ bytes }: Element): number {
-  return Number(AsnConvert.parse(bytes, Time).getTime())
-}
-
-function isTime({ tag }: Element): boolean {
-  return tag === TAG.utcTime || tag === TAG.generalizedTime
-}
-
-function isSequence({ tag }: Element): boolean {
-  return tag === TAG.sequence
+function decode({ bytes }: Asn1Value): AsnType {
+  const { result } = fromBER(bytes)
+  if (result.error !== '') throw new RangeError(result.error)
+  return result
 }

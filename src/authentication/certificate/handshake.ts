@@ -64,7 +64,8 @@ export function verifyHandshake(
   }
 
   const trust = trustOf(socket.server ?? NO_SERVER)
-  const remembered = socket.isSessionReused?.() ? trust.sent.get(peer.fingerprint256) : undefined
+  const isResumed = socket.isSessionReused?.() === true
+  const remembered = isResumed ? trust.sent.get(peer.fingerprint256) : undefined
   const sent = remembered ?? chainOf(peer)
   const certificates = sent.map((der) => new X509Certificate(der))
   const cacheKey = [reason, ...certificates.map(({ fingerprint256 }) => fingerprint256)].join()
@@ -76,7 +77,11 @@ export function verifyHandshake(
     if (refusal === 'CRL_HAS_EXPIRED') throw noCurrentList(new Error(reason))
     throw untrusted('it is from another CA, or an intermediate certificate is missing')
   }
-  trust.sent.set(peer.fingerprint256, sent)
+  // A resumed session repeats the first verdict of TLS, which may be older than the CAs and lists.
+  if (chain === undefined && isResumed && (remembered ?? trust.revocation) !== undefined) {
+    throw untrusted('its TLS session was resumed, and its chain to a CA is not known')
+  }
+  if (chain !== undefined) trust.sent.set(peer.fingerprint256, sent)
   // With no chain of ours, TLS has trusted it on grounds that we cannot see, such as SNI.
   const { revocation } = chain === undefined ? { revocation: undefined } : trust
   const checkRevocation = typeof revocation === 'function' ? revocation : undefined

@@ -1,6 +1,6 @@
 // Only DER and PKCS #12 need these libraries, and both are read synchronously. This file is
 // CommonJS for the sake of `require`: `createRequire` needs `import.meta`, which Jest cannot load.
-/* eslint-disable @typescript-eslint/no-require-imports -- An import would load them for everyone. */
+/* eslint-disable @typescript-eslint/no-require-imports -- An import would always load them. */
 import type * as Asn1js from 'asn1js'
 import type * as Forge from 'node-forge'
 

@@ -26,7 +26,9 @@ const PARSERS: Record<string, (key: Buffer, pem: string) => unknown> = {
   'X509 CRL': (_key, crl) => createSecureContext({ crl }),
   'PUBLIC KEY': (key) => createPublicKey({ key, format: 'der', type: 'spki' }),
   'PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'pkcs8' }),
-  'EC PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'sec1' }),
+  // Newer versions of Node take an RSA key here too, but cannot write it back.
+  'EC PRIVATE KEY': (key) =>
+    createPrivateKey({ key, format: 'der', type: 'sec1' }).export({ format: 'der', type: 'sec1' }),
   'RSA PRIVATE KEY': (key) => createPrivateKey({ key, format: 'der', type: 'pkcs1' }),
   'RSA PUBLIC KEY': (key) => createPublicKey({ key, format: 'der', type: 'pkcs1' })
 }

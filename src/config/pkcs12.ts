@@ -9,8 +9,8 @@ import { loadForge } from './lazy-libraries.cjs'
  * but it then trusts every CA in the file: a server would accept client certificates from whoever
  * issued its own.
  *
- * OpenSSL checks the file, and node-forge decodes and decrypts it. Its `pkcs12FromAsn1` is not used,
- * because that fails on AES with a passphrase outside ASCII, and rewrites RSA keys and certificates.
+ * OpenSSL checks the file, and node-forge decodes and decrypts it. Its `pkcs12FromAsn1` would fail
+ * on AES with a passphrase outside ASCII, and would rewrite RSA keys and certificates.
  */
 
 const UNSUPPORTED =

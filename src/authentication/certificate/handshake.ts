@@ -81,7 +81,7 @@ export function verifyHandshake(
   if (chain === undefined && isResumed && (remembered ?? trust.revocation) !== undefined) {
     throw untrusted('its TLS session was resumed, and its chain to a CA is not known')
   }
-  if (chain !== undefined) trust.sent.set(peer.fingerprint256, sent)
+  trust.sent.set(peer.fingerprint256, sent)
   // With no chain of ours, TLS has trusted it on grounds that we cannot see, such as SNI.
   const { revocation } = chain === undefined ? { revocation: undefined } : trust
   const checkRevocation = typeof revocation === 'function' ? revocation : undefined

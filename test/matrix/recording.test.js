@@ -117,7 +117,14 @@ t.test("JSON's comments stay, or nothing is written", async (t) => {
   const file = (allow) =>
     `// Who may do what\n{ "users": ["a", "b"], /* two */\n"requests": [{ "request": "GET /a", "allow": ${allow} }] }`
   t.equal((await record(file('["b"]'))).text, file('["a"]'))
-  await t.rejects(record(file('["b" /* why */]')), /nothing was recorded/)
+  for (const [before, after] of [
+    ['[/* nobody */]', '["a"/* nobody */]'],
+    ['["b" /* why */]', '["a",/* why */]'],
+    ['[\n"b", // left\n"a" // stays\n]', '[\n// left\n"a" // stays\n]']
+  ]) {
+    t.equal((await record(file(before))).text, file(after))
+  }
+  await t.rejects(record(file('["b" /* why */, "a"]')), /nothing was recorded/)
 })
 
 t.test('aliases keep their meaning, or nothing is written', async (t) => {

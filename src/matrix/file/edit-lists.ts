@@ -23,6 +23,8 @@ interface Edit {
 
 interface Source {
   readonly text: string
+  /** The text with spaces for the comments of JSON. */
+  readonly uncommented: string
   readonly newline: string
   readonly isJson: boolean
 }
@@ -52,6 +54,7 @@ export function withAllowLists(
   const uncommented = withoutJsonComments(text)
   const source = {
     text,
+    uncommented,
     newline: text.includes('\r\n') ? '\r\n' : '\n',
     isJson: uncommented.trimStart().startsWith('{')
   }
@@ -119,13 +122,14 @@ function allowPair(document: Document, index: number): AllowPair | undefined {
 function editsFor({ key, value }: AllowPair, names: readonly string[], source: Source): Edit[] {
   const [from, to] = value.range
   const old = source.text.slice(from, to)
+  const hasJsonComment = old !== source.uncommented.slice(from, to)
   const spell = (name: string): string => asScalar(name, source)
 
   const items = isSeq(value) ? (value.items as Item[]) : []
   const last = items.at(-1)
   if (!isSeq(value) || last === undefined) {
     const list = names.map(spell).join(', ')
-    const hasComment = isSeq(value) && old.includes('#')
+    const hasComment = isSeq(value) && (hasJsonComment || old.includes('#'))
     return [hasComment ? insertion(from + 1, list) : { from, to, text: `[${list}]` }]
   }
 
@@ -139,7 +143,7 @@ function editsFor({ key, value }: AllowPair, names: readonly string[], source: S
     return [...removals, blockAddition(last, added, source)]
   }
   // A flow list that holds a comment is edited name by name, so that the comment stays.
-  if (/\s#/.test(old)) {
+  if (hasJsonComment || /\s#/.test(old)) {
     return [...removals, insertion(from + 1, added.map((name) => `${name},`).join(' '))]
   }
   const kept = items

@@ -76,6 +76,8 @@ export function markerHider(
     if (kind !== 'text' || users.includes(value)) continue
     const once = encodeURIComponent(Buffer.from(value).toString())
     forms.add(value).add(once).add(encodeURIComponent(once)).add(JSON.stringify(value).slice(1, -1))
+    // A query or a form may have a plus for a space.
+    forms.add(value.replaceAll(' ', '+')).add(once.replaceAll('%20', '+'))
   }
   if (forms.size === 0) return String
   const longestFirst = [...forms].sort((a, b) => b.length - a.length)

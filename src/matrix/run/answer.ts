@@ -51,7 +51,7 @@ const ADVICE = new Map([
   ['SWITCH_ONCE_CALLER_DISABLED', "The caller's account is disabled"],
   ['SWITCH_ONCE_STEP_UP_REQUIRED', 'The caller needs a stronger or more recent login'],
   ['SWITCH_ONCE_NOT_PERMITTED', "Check the caller's role and grants"],
-  ['SWITCH_ONCE_TARGET_UNKNOWN', 'The directory has no such user'],
+  ['SWITCH_ONCE_TARGET_UNKNOWN', 'The directory has no such user, or several share that alias'],
   ['SWITCH_ONCE_TARGET_DISABLED', 'The user is disabled'],
   ['SWITCH_ONCE_REASON_REQUIRED', 'Set reason in the file, or pass --reason']
 ])

@@ -94,11 +94,9 @@ async function answerWrite(row: Row, cell: Cell, call: Call, run: CellRun): Prom
   }
   const read = sideCall(entry.unchanged, entry, ['requests', index, 'unchanged'], cell.scope)
   const { ignore = [] } = entry.unchanged
-  return watching(
-    { call: read, owner, ignore, mustBeDenied: cell.expected === 'denied' },
-    write,
-    run
-  )
+  const mustBeDenied = cell.expected === 'denied'
+  const { body } = call.request
+  return watching({ call: read, owner, ignore, mustBeDenied, body, index }, write, run)
 }
 
 /** A rule shows nothing of a resolver, a body or an effect, so checks on those stay open. */

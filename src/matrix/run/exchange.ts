@@ -21,6 +21,8 @@ export interface Run {
   readonly shownMarkers: Set<string>
   /** The breaches in the answers of side calls that some cell has reported. */
   readonly sideBreaches: Set<string>
+  /** The indexes of the requests whose denied write sent only what its object had already. */
+  readonly idleWrites: Set<number>
 }
 
 /** Who gets an answer, in which owner's row, and what to look for in it. */

@@ -63,6 +63,7 @@ export async function runPlan(
     sendWrite: sendWrites ? writeSender(service) : undefined,
     shownMarkers: new Set<string>(),
     sideBreaches: new Set<string>(),
+    idleWrites: new Set<number>(),
     isRecording: record
   }
   const { answers, reads, writes } = schedule(plan, sendWrites)

@@ -14,6 +14,10 @@ export interface Watch {
   readonly ignore: readonly string[]
   /** Whether the file says so. If not, only an outright denial must leave no change. */
   readonly mustBeDenied: boolean
+  /** The body of the write. */
+  readonly body: string | undefined
+  /** The request's place in the file's `requests`. */
+  readonly index: number
 }
 
 /** What the read gave. */
@@ -46,7 +50,18 @@ export async function watching(
   if (answer.outcome === 'allowed' || mayBeAllowed) return withFindings(answer, leaks)
   const findings = await compare(before, read)
   const hasChanged = findings.breach !== undefined
+  if (!hasChanged && holdsAlready(before, watch.body)) run.idleWrites.add(watch.index)
   return { ...withFindings(withFindings(answer, findings), leaks), hasChanged }
+}
+
+/** Whether the read has every value of a JSON body, as it does after an earlier run sent that. */
+function holdsAlready({ values = new Map() }: Snapshot, body = ''): boolean {
+  const held = [...values]
+  const sent = [...valuesIn(parseJson(body), '', [])].filter(([pointer]) => pointer !== '')
+  // The read may wrap the object, as in `{ data: ... }`.
+  const isHeld = ([pointer, value]: [string, unknown]): boolean =>
+    held.some(([place, found]) => found === value && place.endsWith(pointer))
+  return sent.length > 0 && sent.every(isHeld)
 }
 
 async function compare(before: Snapshot, read: () => Promise<Snapshot>): Promise<Findings> {

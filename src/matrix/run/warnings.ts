@@ -11,6 +11,7 @@ export function warningsOf(run: CellRun): string[] {
   const warnings = [
     ...warningsAbout(plan.file),
     ...unshownMarkers(run),
+    ...blindComparisons(run),
     ...emptySelectors(plan),
     ...unconfirmedLogins(run)
   ]
@@ -46,6 +47,15 @@ function unshownMarkers({ plan, shownMarkers }: CellRun): OptionWarning[] {
     problem:
       `nobody was shown ${owner === undefined ? 'this' : `${owner}'s`} ${kind} in this run, ` +
       'so it proves nothing. Check its spelling, and that some request returns it'
+  }))
+}
+
+function blindComparisons({ idleWrites }: CellRun): OptionWarning[] {
+  return [...idleWrites].map((index) => ({
+    path: ['requests', index, 'unchanged'],
+    problem:
+      'the object already had the values in the body, so a denied write could happen unseen. ' +
+      'Put {user} in a value, or make a fresh object with setup'
   }))
 }
 

@@ -137,6 +137,7 @@ t.test("no report holds a marker, even one that the file's requests send", async
     defaults: { q: 'top secret' }
   }
   file.requests.push({ request: 'GET /top secret', allow: [] })
+  file.requests.push({ request: 'GET /?q=top+secret', allow: [] })
   const { report, cells } = await check(url, file, { environment: { HUSH: 'from-env' } })
   t.match(cells[0], { detail: /private\[0\], the text of private\[1\]/, curl: /\$\{PRIVATE:\?\}/ })
   t.notMatch(JSON.stringify(report), /secret|from-env/)

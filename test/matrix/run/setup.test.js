@@ -107,6 +107,24 @@ t.test('unchanged compares the reads around a denied write', async (t) => {
   }
 })
 
+t.test('unchanged warns where an earlier run has left the same values', async (t) => {
+  let data = { title: 'old', tags: [] }
+  const { url } = await service(t, ({ method, body }) => {
+    if (method === 'GET') return { body: JSON.stringify({ data }) }
+    data = JSON.parse(body)
+    return { status: 403 }
+  })
+  const unchanged = { request: 'GET /orders/1', as: 'alice' }
+  const run = (body) => {
+    const requests = [{ request: 'PUT /orders/1', body, unchanged, allow: [] }]
+    return check(url, { users: ['bob'], requests }, send)
+  }
+  const first = await run({ title: 'new', tags: [] })
+  t.same([verdicts(first), first.report.warnings], [['unexpected-access'], []])
+  const second = await run({ title: 'new', tags: [] })
+  t.match(second.report.warnings, [/requests\[0\]\.unchanged: the object already had the values/])
+})
+
 t.test('"not found" after a successful write to the same object settles nothing', async (t) => {
   const statuses = { denied: [404, 410] }
   for (const [entry, missing] of [

@@ -39,7 +39,11 @@ export function contactServices(
         return `${name} is not contacted, since its key is in the configuration`
       }
       const compiled = await compileIssuers([issuer], createVerifier, engine.context)
-      await Promise.all([...compiled.values()].flat().map(({ keys }) => keys.ready()))
+      try {
+        await Promise.all([...compiled.values()].flat().map(({ keys }) => keys.ready()))
+      } catch (cause) {
+        throw new Error(`${name} gave no keys: ${causeOf(cause)}`, { cause })
+      }
       return `${name} gave its keys`
     })
   )
@@ -83,5 +87,8 @@ export function causeOf(error: unknown): string {
   if (error instanceof AggregateError && error.message === '') {
     return error.errors.map(causeOf).join('; ')
   }
-  return messageOf(error)
+  const message = messageOf(error)
+  // `fetch` says only "fetch failed", and keeps the reason as its cause.
+  const hasReason = error instanceof TypeError && error.cause !== undefined
+  return hasReason ? `${message}: ${causeOf(error.cause)}` : message
 }

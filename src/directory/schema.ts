@@ -39,6 +39,7 @@ export const UserEntrySchema = Section(
 const Users = Type.Array(UserEntrySchema, { expected: 'a list of users; [] for none' })
 
 export const UsersFileSchema = Section({ users: Users })
+UsersFileSchema.expected = 'a list under the key users'
 
 type Key = string | number | bigint
 type OmissibleField = 'displayName' | 'roles' | 'groups' | 'attributes'

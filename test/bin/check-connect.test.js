@@ -73,13 +73,24 @@ t.test('each service that fails is named with its cause', async (t) => {
   broken.add('keys').add('people').add('policy')
   const { code, stdout, stderr } = await check('--user', 'dtanner')
   t.equal(code, 1)
-  t.match(stdout, /^FAILED +authenticate.jwt\[0] .*keys answered 500/m)
+  t.match(
+    stdout,
+    /^FAILED +authenticate.jwt\[0] .*login.example.edu gave no keys: .*keys answered 500/m
+  )
   t.match(stdout, /^ok +directory.layers\[0].file/m)
   t.match(stdout, /^FAILED +directory.layers\[1].http .*dtanner answered 500/m)
   t.match(stdout, /^FAILED +impersonation.policyService .*policy answered 500/m)
   t.match(stdout, /^user +cannot be looked up: .*answered 500/m)
   t.match(stderr, '3 of 4 checks failed')
   t.notMatch(stdout + stderr, 'hunter2')
+})
+
+t.test('a server that is down is reported as such', async (t) => {
+  const { check, stop } = await setUp(t)
+  stop()
+  const { code, stdout } = await check('--connect')
+  t.equal(code, 1)
+  t.equal(stdout.match(/^FAILED .*ECONNREFUSED/gm).length, 3)
 })
 
 t.test("a name that is not one user's fails", async (t) => {

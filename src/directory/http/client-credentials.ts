@@ -9,6 +9,11 @@ import { parseServiceUrl } from './urls.js'
 // Only the codes of RFC 6749, section 5.2, are quoted. Other text could echo the secret.
 const ERROR_CODE =
   /^(invalid_(request|client|grant|scope)|unauthorized_client|unsupported_grant_type)$/
+const HINTS: Readonly<Record<number, string>> = {
+  400: '. Check clientId and clientSecret',
+  401: '. Check clientId and clientSecret',
+  404: '. Check tokenUrl, or with Keycloak url and realm'
+}
 const VISIBLE_ASCII = /^[!-~]+$/
 // A token is renewed a little early, but never more than once a second.
 const USABLE_SHARE = 0.9
@@ -30,7 +35,7 @@ export function clientSession(
     const { access_token: token, expires_in: seconds, error } = parseObject(text) ?? {}
     if (status !== 200) {
       const code = typeof error === 'string' && ERROR_CODE.test(error) ? ` (${error})` : ''
-      const hint = status === 400 || status === 401 ? '. Check clientId and clientSecret' : ''
+      const hint = HINTS[status] ?? ''
       throw new Error(`${shownUrl(url)} answered ${status}${code}${hint}`)
     }
     if (typeof token !== 'string' || !VISIBLE_ASCII.test(token)) {

@@ -47,8 +47,9 @@ export class Fields {
     const enabled = this.#isEnabled(record)
     if (enabled === undefined) return fault('enabled', map.enabled ?? '/enabled', 'true or false')
     const id = this.#at(record, map.id)
-    if (map.id !== undefined && !isIdentifier(id))
+    if (map.id !== undefined && !isIdentifier(id)) {
       return fault('id', map.id, 'text or whole number')
+    }
 
     const lists: { roles?: unknown; groups?: unknown } = {}
     for (const field of ['roles', 'groups'] as const) {

@@ -6,7 +6,7 @@ import { aliasesAt, ID_POINTER } from '../aliases.js'
 import { FaultyEntry, readRecord, type Entry } from '../entry.js'
 import { MAX_NAMES_BY, type Scan, type Store, type StoreContext } from '../store.js'
 import { KeycloakAdmin, textIn } from './keycloak-admin.js'
-import { findEach, sharedCheck } from './look-ups.js'
+import { findEach, sharedCheck, warnOfUnreadAliases } from './look-ups.js'
 import { scanNames } from './paging.js'
 import type { KeycloakOptions } from './schema.js'
 import { escapeForUrl, type QueryParameters } from './urls.js'
@@ -21,6 +21,8 @@ export function keycloakStore(options: KeycloakOptions, at: KeyPath, context: St
   const rolePaths = sharedCheck(() => admin.rolePaths(), context.now)
   // Keycloak's search covers the username, the names and the e-mail address.
   const searchCoversAliases = !context.aliases.some((pointer) => attributeOf(pointer) !== undefined)
+
+  warnOfUnreadAliases((pointer) => aliasQuery(pointer, '') !== undefined, at, context)
 
   /** The user attribute behind a pointer into our user, if it is one that is passed on. */
   function attributeOf(pointer: string): string | undefined {

@@ -1,4 +1,7 @@
+import { formatPath, type KeyPath } from '../../config/input-error.js'
 import { foldName } from '../../identity/names.js'
+import { ID_POINTER } from '../aliases.js'
+import type { StoreContext } from '../store.js'
 
 // A listing reads a hundred users at once, and each costs a request or more.
 const CONCURRENT_USERS = 8
@@ -54,5 +57,18 @@ export function sharedCheck<T>(check: () => Promise<T>, now: () => number): () =
     })
     last = current
     return current.result
+  }
+}
+
+/** Only a warning, since another layer may hold the field. */
+export function warnOfUnreadAliases(
+  isRead: (pointer: string) => boolean,
+  at: KeyPath,
+  { aliases, log }: StoreContext
+): void {
+  for (const pointer of aliases) {
+    if (pointer === ID_POINTER || isRead(pointer)) continue
+    const problem = `${formatPath(at)} does not read ${pointer}`
+    log.warn({ problem }, 'an alias finds nobody')
   }
 }

@@ -1,4 +1,4 @@
-import type { KeyPath } from '../../config/input-error.js'
+import { formatPath, type KeyPath } from '../../config/input-error.js'
 import { pointerKeys } from '../../config/json-pointer.js'
 import { foldName } from '../../identity/names.js'
 import { isObject, type JsonObject } from '../../support/json.js'
@@ -6,7 +6,7 @@ import { FaultyEntry, type Entry } from '../entry.js'
 import { MAX_NAMES_BY, type Store, type StoreContext } from '../store.js'
 import { JsonApi, unexpected } from './api.js'
 import { Fields } from './fields.js'
-import { findEach } from './look-ups.js'
+import { findEach, warnOfUnreadAliases } from './look-ups.js'
 import { allRecords, MAX_PAGE_BYTES, PAGE_SIZE, scanNames, type Page } from './paging.js'
 import type { ScimOptions } from './schema.js'
 import { parseBaseUrl, withQuery, type QueryParameters } from './urls.js'
@@ -37,6 +37,8 @@ export function scimStore(options: ScimOptions, at: KeyPath, context: StoreConte
   const accept = `${MEDIA_TYPE}, application/json`
   const service = { url: new URL(usersUrl), accept, maxBytes: MAX_PAGE_BYTES, hints: HINTS }
   const api = new JsonApi(service, options, at, context)
+  const unprovenLists = (['roles', 'groups'] as const).filter((field) => options.map?.[field])
+  warnOfUnreadAliases((pointer) => fields.sourceOf(pointer) !== undefined, at, context)
 
   // A query that finds nobody is an empty list, so a 404 is always a fault.
   async function pageAt(offset: number, parameters: QueryParameters): Promise<Page> {
@@ -70,6 +72,17 @@ export function scimStore(options: ScimOptions, at: KeyPath, context: StoreConte
       .map((record) => fields.entryOf(record))
   }
 
+  /** SCIM leaves out an empty list, so a misspelt pointer looks like users who have none. */
+  async function warnOfEmptyLists(): Promise<void> {
+    const { records } = await pageAt(0, { count: PAGE_SIZE })
+    const entries = records.map((record) => fields.entryOf(record))
+    for (const field of unprovenLists.splice(0)) {
+      if (entries.some((entry) => entry instanceof FaultyEntry || entry[field]?.length)) continue
+      const problem = `none of the first ${entries.length} users has anything at ${map[field]}`
+      context.log.warn({ problem }, `${formatPath([...at, 'map', field])} may be misspelt`)
+    }
+  }
+
   return {
     read: (usernames) => findEach(usernames, find),
 
@@ -95,6 +108,7 @@ export function scimStore(options: ScimOptions, at: KeyPath, context: StoreConte
     async ready() {
       const [first] = (await pageAt(0, { count: 1 })).records
       if (first !== undefined) await find(fields.usernameOf(first))
+      if (unprovenLists.length > 0) await warnOfEmptyLists()
     }
   }
 }

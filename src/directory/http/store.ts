@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { OptionError, type KeyPath } from '../../config/input-error.js'
+import { formatPath, OptionError, type KeyPath } from '../../config/input-error.js'
 import { pointerKeys, valueAt } from '../../config/json-pointer.js'
 import { MIB } from '../../config/text-file.js'
 import { foldName } from '../../identity/names.js'
@@ -9,7 +9,7 @@ import { FaultyEntry, type Entry } from '../entry.js'
 import { MAX_NAMES_BY, type Store, type StoreContext } from '../store.js'
 import { JsonApi, unexpected } from './api.js'
 import { Fields } from './fields.js'
-import { findEach, sharedCheck } from './look-ups.js'
+import { findEach, sharedCheck, warnOfUnreadAliases } from './look-ups.js'
 import type { HttpOptions } from './schema.js'
 import { parseTemplate, type UrlTemplate } from './urls.js'
 
@@ -30,7 +30,8 @@ export function httpStore(options: HttpOptions, at: KeyPath, context: StoreConte
   const service = { url: userUrl.sample, accept: 'application/json', maxBytes: MIB, hints }
   const api = new JsonApi(service, options, at, context)
   const checkUrls = sharedCheck(findKnownUser, context.now)
-  let hasWarned = false
+  const unsaidRisks = risksOf(options)
+  warnOfUnreadAliases((pointer) => mappedAliases.includes(pointer), at, context)
 
   async function find(name: string): Promise<(Entry | FaultyEntry)[]> {
     const url = userUrl.fill(name)
@@ -76,13 +77,6 @@ export function httpStore(options: HttpOptions, at: KeyPath, context: StoreConte
     return names.slice(0, MAX_NAMES_BY)
   }
 
-  function warnOnce(): void {
-    if (hasWarned) return
-    hasWarned = true
-    const problem = 'without knownUser, a wrong url that answers 404 looks like an unknown user'
-    context.log.warn({ problem }, 'the url of an http directory is not proven')
-  }
-
   return {
     async read(usernames) {
       const found = await findEach(usernames, find)
@@ -92,12 +86,28 @@ export function httpStore(options: HttpOptions, at: KeyPath, context: StoreConte
     // A store that has `namesBy` promises to find every user by their id.
     namesBy: map.id === undefined || aliasUrls.has(ID_POINTER) ? namesBy : undefined,
     async ready() {
-      if (knownUser !== undefined) return findKnownUser()
-      const [entry] = await find(`switch-once-${randomUUID()}`)
-      if (entry !== undefined) throw new Error('the service must answer 404 for an unknown name')
-      warnOnce()
+      if (knownUser !== undefined) {
+        await findKnownUser()
+      } else if ((await find(`switch-once-${randomUUID()}`)).length > 0) {
+        throw new Error('the service must answer 404 for an unknown name')
+      }
+      // Readiness is asked again and again, and each of these is logged once.
+      for (const problem of unsaidRisks.splice(0)) {
+        context.log.warn({ problem }, `${formatPath(at)} may mislead`)
+      }
     }
   }
+}
+
+function risksOf({ knownUser, map }: HttpOptions): string[] {
+  const risks: string[] = []
+  if (knownUser === undefined) {
+    risks.push('without knownUser, a wrong url that answers 404 looks like an unknown user')
+  }
+  if (map.enabled === undefined) {
+    risks.push('without map.enabled, a user is enabled unless the answer has "enabled": false')
+  }
+  return risks
 }
 
 function parseAliasUrls(

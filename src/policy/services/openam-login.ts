@@ -1,6 +1,6 @@
 import { isObject } from '../../support/json.js'
 import type { ServiceToken } from '../../support/service-session.js'
-import { unusable, type Answer, type Connection } from './protocol.js'
+import { unusable, type Connection } from './protocol.js'
 
 export const API_VERSION = { 'Accept-API-Version': 'resource=2.0, protocol=1.0' }
 

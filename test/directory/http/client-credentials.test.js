@@ -1,6 +1,8 @@
 import { inspect } from 'node:util'
 import t from 'tap'
+import { createTestAuthority } from '../../../dist/plugins/testing.js'
 import { open, unavailable } from '../../helpers/directories.js'
+import { serve } from '../../helpers/http.js'
 import { users } from '../../helpers/people.js'
 import { peopleApi, reply, restartable, tokenEndpoint } from '../../helpers/user-services.js'
 
@@ -76,4 +78,15 @@ t.test('a token endpoint that is a 404 makes nobody unknown', async (t) => {
   const { tokens, lookUp } = await behindTokens(t)
   tokens.handle = (_request, response) => reply(response, 404, {})
   await unavailable(t, () => lookUp('mary'), /token answered 404/)
+})
+
+t.test('ca covers the service and its token endpoint', async (t) => {
+  const { ca, server } = await createTestAuthority()
+  const tls = await server()
+  const url = await serve(t, peopleApi(users), tls)
+  const tokenUrl = await serve(t, tokenEndpoint('gateway', SECRET).handle, tls)
+  const oauth = { tokenUrl, clientId: 'gateway', clientSecret: SECRET }
+  const http = { url: `${url}/people/{name}`, map: { username: '/login' }, oauth }
+  t.ok(await (await open(t, { http: { ...http, ca } })).lookUp('mary'))
+  await unavailable(t, (await open(t, { http })).ready, /certificate/)
 })

@@ -146,9 +146,10 @@ t.test('a wrong URL is told from an unknown user by knownUser', async (t) => {
   await unavailable(t, () => proven.lookUp('mary'), /404 for knownUser/)
   await unavailable(t, proven.ready, /404 for knownUser/)
 
-  const unproven = await open(t, { http: wrong })
+  const unproven = await open(t, { http: { ...wrong, map: { username: '/login' } } })
   await Promise.all([unproven.ready(), unproven.ready()])
-  t.match(unproven.logged, { length: 1, 0: { problem: /without knownUser/ } })
+  t.match(unproven.logged, [{ problem: /without knownUser/ }, { problem: /without map.enabled/ }])
+  t.equal(unproven.logged.length, 2, 'each once')
 
   const byId = await open(t, {
     http: {

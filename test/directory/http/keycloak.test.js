@@ -68,12 +68,13 @@ t.test('groups are read to the end', async (t) => {
 
 t.test('aliases and searches do not read the whole realm', async (t) => {
   const { options, calls } = await startKeycloak(t, realm)
-  const aliases = ['/id', '/displayName', '/attributes/email']
+  const aliases = ['/id', '/displayName', '/attributes/email', '/attributes/phone']
   const directory = await open(t, { keycloak: options, aliases })
   for (const text of [ann.id, 'ann lee', 'ANN@example.edu']) {
     t.equal((await directory.lookUpTarget(text)).username, 'ann', text)
     t.strictSame(await listAll(directory, { q: text }), ['ann'])
   }
+  t.match(directory.logged, { length: 1, 0: { problem: /does not read \/attributes\/phone/ } })
   const lists = calls.filter((url) => url.includes('/users?') && !url.endsWith('max=1'))
   t.strictSame(
     lists.filter((url) => !/[?&](username|email|search)=/.test(url)),
@@ -99,7 +100,7 @@ t.test('a wrong setting makes nobody unknown', async (t) => {
   const { options } = await startKeycloak(t, { users: [{ ...ann, enabled: undefined }] })
   for (const [wrong, cause] of [
     [{ url: `${options.url}/auth` }, /token answered 404/],
-    [{ realm: 'stuff' }, /token answered 404/],
+    [{ realm: 'stuff' }, /token answered 404.*url and realm/],
     [{ realm: 'stuff', clientRealm: 'staff' }, /404. Check url and realm/],
     [{ clients: ['odrers'] }, /no client for clients\[0]/],
     [{ clientSecret: 'hunter2' }, /Check clientId and clientSecret$/],

@@ -37,6 +37,21 @@ t.test("the manual's example, with SCIMMY's own matching", async (t) => {
   t.match(decodeURIComponent(calls.at(-1)), 'eq "x\\u0022 or username pr or username eq \\u0022"')
 })
 
+t.test('a pointer or an alias that finds nothing is logged once', async (t) => {
+  const { options } = await startScimmy(t, users.map(scimUser))
+  const scim = { ...options, map: { roles: '/rolse/value', groups: '/groups/value' } }
+  const { ready, logged } = await open(t, { scim, aliases: ['/attributes/email'] })
+  await ready()
+  await ready()
+  t.strictSame(
+    logged.map(({ problem }) => problem),
+    [
+      'directory.scim does not read /attributes/email',
+      'none of the first 5 users has anything at /rolse/value'
+    ]
+  )
+})
+
 t.test('a wrong base URL makes nobody unknown', async (t) => {
   const { options } = await startScimmy(t, [])
   const { lookUp, ready } = await open(t, { scim: { ...options, url: `${options.url}/v2` } })

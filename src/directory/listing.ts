@@ -50,7 +50,7 @@ export async function listUsers(
     for await (const { layer, username, user } of candidates(layers, stores, query, context)) {
       if (layer !== position.layer) position = { layer, after: undefined, skip: 0 }
       examined++
-      // The time limit does not apply to the first batch, so that every call makes progress, and so
+      // The time limit does not apply to the first names, so that every call makes progress, and so
       // that `next` reveals nothing about a search with few hits.
       const isOutOfTime = examined > BATCH && context.now() > deadline
       if (examined > MAX_EXAMINED || isOutOfTime) return { users, next: writeCursor(position) }
@@ -109,7 +109,8 @@ async function* candidates(
   for (const [layer, store] of stores.entries()) {
     if (layer < from.layer) continue
     const { after, skip } = layer === from.layer ? from : { after: undefined, skip: 0 }
-    for await (const usernames of inBatches(store.names({ ...filter, after, skip }))) {
+    const names = store.names({ ...filter, after, skip })
+    for await (const usernames of inBatches(names, query.limit + 1)) {
       for (const { username, stack } of await layers.stacksOf(usernames)) {
         if (stack instanceof FaultyEntry) {
           context.log.warn({ problem: stack.message }, 'a user is left out of a listing')
@@ -123,12 +124,15 @@ async function* candidates(
   }
 }
 
-async function* inBatches(names: AsyncIterable<string>): AsyncIterable<string[]> {
+/** The first batch is only what a page needs, since a name may cost a source a request. */
+async function* inBatches(names: AsyncIterable<string>, needed: number): AsyncIterable<string[]> {
+  let size = Math.min(needed, BATCH)
   let batch: string[] = []
   for await (const name of names) {
     batch.push(name)
-    if (batch.length < BATCH) continue
+    if (batch.length < size) continue
     yield batch
+    size = BATCH
     batch = []
   }
   if (batch.length > 0) yield batch

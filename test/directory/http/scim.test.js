@@ -2,11 +2,12 @@ import t from 'tap'
 import { directoryIn, listAll, open, relayTo, unavailable } from '../../helpers/directories.js'
 import { users } from '../../helpers/people.js'
 import { ENTERPRISE, scimUser, startScimmy } from '../../helpers/scimmy.js'
-import { reply, restartable } from '../../helpers/user-services.js'
+import { reply, restartable, stopClock } from '../../helpers/user-services.js'
 import { conforms, people } from '../conformance.js'
 import { survivesFaults } from '../faults.js'
 
 t.test('conformance', async (t) => {
+  stopClock(t)
   const { options } = await startScimmy(t, people.map(scimUser))
   const map = { attributes: { department: `/${ENTERPRISE}/department` } }
   await conforms(t, { scim: { ...options, map }, timeout: 60 })

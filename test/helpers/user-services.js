@@ -75,7 +75,7 @@ export function peopleApi(users) {
   }
 }
 
-/** A listing ends its page early when time runs out, which must not depend on the machine's load. */
+/** A listing ends its page early when time runs out, which must not depend on load. */
 export function stopClock(t) {
   const now = Date.now()
   t.intercept(Date, 'now', { value: () => now })

@@ -65,15 +65,15 @@ export const SOURCES = {
   /** Your own function that finds a user (plugin only). It cannot list or change users. */
   findUser: Callback<FindUser>(),
   /** Reads users from an LDAP server, which is never written. */
-  ldap: Type.Optional(LdapSchema),
+  ldap: Type.Optional(LdapSchema) as TOptional<typeof LdapSchema>,
   /** Keeps users in a PostgreSQL schema of ours, or reads them from your own tables. */
-  postgres: Type.Optional(PostgresSchema),
+  postgres: Type.Optional(PostgresSchema) as TOptional<typeof PostgresSchema>,
   /** Asks your own HTTP API for each user. It cannot list or change users. */
-  http: Type.Optional(HttpSchema),
+  http: Type.Optional(HttpSchema) as TOptional<typeof HttpSchema>,
   /** Reads users from a SCIM 2.0 service, which is never written. */
-  scim: Type.Optional(ScimSchema),
+  scim: Type.Optional(ScimSchema) as TOptional<typeof ScimSchema>,
   /** Reads the users of a Keycloak realm, which is never written. */
-  keycloak: Type.Optional(KeycloakSchema)
+  keycloak: Type.Optional(KeycloakSchema) as TOptional<typeof KeycloakSchema>
 }
 
 // A list's items all count, so a pointer never needs an index, and no database could look one up.

@@ -1,4 +1,4 @@
-import { Type, type Static } from '@sinclair/typebox'
+import { Type, type ArrayOptions, type Static, type TSchema } from '@sinclair/typebox'
 import { Flag, Names, Section, Text } from '../../config/types.js'
 
 /** In `users` and `allow`: whoever sends no credential. */
@@ -17,6 +17,13 @@ const RequestLine = Type.String({
   pattern: REQUEST_LINE.source,
   expected: 'a method and a path, such as GET /orders'
 })
+
+/** A list that a caller may give as a read-only array. */
+interface TList<T extends TSchema> extends TSchema {
+  static: readonly Static<T>[]
+}
+
+const ListOf: <T extends TSchema>(items: T, options: ArrayOptions) => TList<T> = Type.Array
 
 const SomeNames = Type.Unsafe<readonly string[]>(
   Type.Array(Text, { minItems: 1, expected: 'a list of one or more names' })
@@ -63,9 +70,9 @@ const MarkerSchema = Section({
   visibleTo: Names
 })
 
-const Markers = Type.Unsafe<readonly MarkerEntry[]>(
-  Type.Array(MarkerSchema, { expected: 'a list such as [{ field: costPrice, visibleTo: [mary] }]' })
-)
+const Markers = ListOf(MarkerSchema, {
+  expected: 'a list such as [{ field: costPrice, visibleTo: [mary] }]'
+})
 
 // What a cell's own request has in common with the calls of `setup` and `unchanged`.
 const CallSchema = Section({
@@ -138,11 +145,9 @@ const RequestSchema = Section({
   private: Type.Optional(Markers),
   /** Calls to make before each cell, such as one that creates the object to delete. */
   setup: Type.Optional(
-    Type.Unsafe<readonly SetupEntry[]>(
-      Type.Array(SetupSchema, {
-        expected: 'a list of calls, such as [{ request: POST /orders, as: mary }]'
-      })
-    )
+    ListOf(SetupSchema, {
+      expected: 'a list of calls, such as [{ request: POST /orders, as: mary }]'
+    })
   ),
   /** A read that must give the same before and after each write that should be denied. */
   unchanged: Type.Optional(
@@ -155,7 +160,17 @@ const RequestSchema = Section({
 })
 
 const Skip = Type.Union(
-  [Type.Array(Section({ request: Text, reason: Text })), Type.Record(Type.String(), Text)],
+  [
+    Type.Array(
+      Section({
+        /** A method and a path, such as `GET /health`. */
+        request: Text,
+        /** Why the operation needs no request. */
+        reason: Text
+      })
+    ),
+    Type.Record(Type.String(), Text)
+  ],
   { expected: 'a list such as [{ request: GET /health, reason: public }], each with its reason' }
 )
 
@@ -186,9 +201,7 @@ export const MatrixFileSchema = Section(
     /** The operations that need no request under `--openapi` or `complete`, each with a reason. */
     skip: Type.Optional(Skip),
     /** The requests to send, each with the users who must be allowed. */
-    requests: Type.Unsafe<readonly RequestEntry[]>(
-      Type.Array(RequestSchema, { minItems: 1, expected: 'a list of one or more requests' })
-    )
+    requests: ListOf(RequestSchema, { minItems: 1, expected: 'a list of one or more requests' })
   },
   'Who may send which request, for `switch-once matrix`. Whoever is not in `allow` must be denied'
 )

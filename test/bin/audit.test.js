@@ -16,7 +16,7 @@ const shell = (script, cwd) =>
   })
 
 t.test("the manual's example", async (t) => {
-  const [{ args, stdout }] = transcript('docs/commands.md', 'audit')
+  const [{ args, stdout }] = transcript('docs/reference/commands.md', 'audit')
   const reason = 'ticket 42'
   const cwd = folderWith({
     'audit.log':

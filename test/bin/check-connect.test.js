@@ -63,7 +63,7 @@ t.test('plain check contacts nothing', async (t) => {
 
 t.test("the manual's example", async (t) => {
   const { check } = await setUp(t)
-  const [command, ...output] = example('docs/commands.md', 'check').split('\n')
+  const [command, ...output] = example('docs/reference/commands.md', 'check').split('\n')
   const { code, stdout, stderr } = await check(...command.split(' ').slice(5))
   t.strictSame([code, stdout, stderr], [0, output.join('\n'), ''])
 })

@@ -153,14 +153,14 @@ t.test('options that can have no effect are warned of', async (t) => {
 
 t.test("the manual's examples", { skip: systemProgram('openssl').skip }, async (t) => {
   const cwd = folderWith(files)
-  await execute('sh', ['-c', example('docs/gateway.md', 'key')], { cwd })
+  await execute('sh', ['-c', example('docs/reference/gateway.md', 'key')], { cwd })
   const upstream = await serve(t, ({ headers }, response) =>
     response.end(`${headers['x-auth-user']} ${headers.authorization}`)
   )
   const config =
-    example('docs/gateway.md', 'config') +
-    example('docs/gateway.md', 'assertion') +
-    example('docs/operations.md', 'options')
+    example('docs/reference/gateway.md', 'config') +
+    example('docs/reference/gateway.md', 'assertion') +
+    example('docs/reference/operations.md', 'options')
   writeFileSync(
     join(cwd, 'gateway.yaml'),
     config
@@ -168,7 +168,7 @@ t.test("the manual's examples", { skip: systemProgram('openssl').skip }, async (
       .replace('9464', await freePort())
       .replace('http://127.0.0.1:3000', upstream)
   )
-  const [checking, serving] = example('docs/gateway.md', 'commands')
+  const [checking, serving] = example('docs/reference/gateway.md', 'commands')
     .trim()
     .split('\n')
     .map((line) => line.split(' ').slice(1))

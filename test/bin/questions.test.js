@@ -33,7 +33,7 @@ const run = async (args, caller = 'root') =>
 
 t.test("the manual's examples", async (t) => {
   for (const { args, stdout } of ['whoami', 'can-i'].flatMap((name) =>
-    transcript('docs/commands.md', name)
+    transcript('docs/reference/commands.md', name)
   )) {
     t.same(
       await run(args),

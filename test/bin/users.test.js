@@ -20,7 +20,7 @@ const run = async (caller, ...words) =>
   switchOnce(['users', ...words], { env: await envOf(caller) })
 
 t.test('the example in the docs', async (t) => {
-  const script = example('docs/disabling-users.md', 'commands').replaceAll(
+  const script = example('docs/reference/disabling-users.md', 'commands').replaceAll(
     'switch-once',
     '"$0" "$1"'
   )

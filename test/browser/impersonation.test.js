@@ -281,7 +281,7 @@ t.test('it is off unless it is configured', async (t) => {
 })
 
 t.test("the manual's configuration", async (t) => {
-  const yaml = `${example('docs/browser.md', 'config')}upstream: ${await serveUpstream(t)}\n`
+  const yaml = `${example('docs/reference/browser.md', 'config')}upstream: ${await serveUpstream(t)}\n`
   const folder = folderWith({
     'gateway.yaml': yaml,
     'issuer.pem': issuer.jwt.publicKey,

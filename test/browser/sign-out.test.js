@@ -7,7 +7,7 @@ import { frontProxies } from '../helpers/front-proxies.js'
 import { recordingUpstream } from '../helpers/gateway.js'
 
 const PAGE = { accept: 'text/html,*/*;q=0.8', 'sec-fetch-dest': 'document' }
-const { routes } = parse(example('docs/browser.md', 'sign-out'))
+const { routes } = parse(example('docs/reference/browser.md', 'sign-out'))
 // Signing out needs no grant for its method.
 const impersonation = { grants: [{ name: 'reads', methods: ['GET'] }] }
 

@@ -153,7 +153,7 @@ t.test('sameAttributes needs a value on both sides, and equal ones', async (t) =
 t.test("the manual's grant for tenants", async (t) => {
   const { ask, outcomeOf } = await serviceToAsk(t, {
     directory: { users: [...users, person('a-clerk', 'a', { roles: ['ORDERS_READ', 'REFUNDS'] })] },
-    ...parse(example('docs/grants.md', 'tenants'))
+    ...parse(example('docs/reference/grants.md', 'tenants'))
   })
   const { json } = await ask('a-help', 'a-clerk', { url: '/_switch-once/whoami' })
   t.strictSame(json.user.roles, ['ORDERS_READ'])

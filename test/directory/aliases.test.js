@@ -79,7 +79,10 @@ t.test('a value that a crowd holds names nobody', async (t) => {
 
 t.test('the example in the docs', async (t) => {
   const files = { 'users.yaml': JSON.stringify({ users }) }
-  const directory = await open(t, directoryIn('docs/directories.md', 'aliases', {}, files))
+  const directory = await open(
+    t,
+    directoryIn('docs/reference/directories.md', 'aliases', {}, files)
+  )
   t.equal(await nameOf(directory, 'ann@example.edu'), 'ann')
 })
 

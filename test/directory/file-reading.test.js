@@ -8,7 +8,7 @@ const read = (t, content) => open(t, { file: fileWith('users.yaml', content) })
 const PADDING = `# ${'-'.repeat(40_000)}\n`
 
 t.test('the example reads the same however it was saved', async (t) => {
-  const text = example('docs/directories.md', 'users').replace('Tanner', 'Tannér')
+  const text = example('docs/reference/directories.md', 'users').replace('Tanner', 'Tannér')
   const utf16 = (text) => Buffer.from(text, 'utf16le')
   for (const content of [
     text,

@@ -8,7 +8,7 @@ const returning = async (t, found) =>
 
 t.test('the example in the docs', async (t) => {
   const { directoryOf } = await import(
-    join(projectWith({ 'a.js': example('docs/directories.md', 'find-user') }), 'a.js')
+    join(projectWith({ 'a.js': example('docs/reference/directories.md', 'find-user') }), 'a.js')
   )
   const rows = { ann: { id: 7, login: 'Ann', roles: null, active: 0 } }
   const { lookUp } = await open(t, directoryOf({ byLogin: async (login) => rows[login] }))

@@ -6,7 +6,7 @@ import { issuer } from '../helpers/people.js'
 import { command, execute } from '../helpers/processes.js'
 import { tokenService } from '../helpers/token-service.js'
 
-const documented = (name) => parse(example('docs/ci.md', name))
+const documented = (name) => parse(example('docs/guides/ci.md', name))
 
 const github = {
   iss: 'https://token.actions.githubusercontent.com',

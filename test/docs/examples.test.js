@@ -53,7 +53,7 @@ t.test('README: the service', async (t) => {
 t.test('requests: the script fails unless it was switched', curl, async (t) => {
   const run = async (TARGET, SWITCH_ONCE_URL) =>
     (
-      await shell(example('docs/requests.md', 'script'), folderWith(), {
+      await shell(example('docs/reference/requests.md', 'script'), folderWith(), {
         TARGET,
         SWITCH_ONCE_URL,
         SWITCH_ONCE_TOKEN: await issuer.token('root')
@@ -69,7 +69,7 @@ t.test('plugin: beside other plugins', async (t) => {
   const app = Fastify()
   t.teardown(() => app.close())
   const notices = []
-  const { default: setUp } = await load('docs/plugin.md', 'neighbours')
+  const { default: setUp } = await load('docs/reference/plugin.md', 'neighbours')
   await setUp(app, {
     issuer: issuer.jwt,
     directory: { users },
@@ -86,7 +86,7 @@ t.test('plugin: beside other plugins', async (t) => {
 })
 
 t.test('authentication: Basic', async (t) => {
-  const { basicLogin } = await load('docs/authentication.md', 'custom')
+  const { basicLogin } = await load('docs/reference/authentication.md', 'custom')
   const { app } = await buildService(t, {
     authenticate: basicLogin(async (_username, password) => password === 'a:b')
   })
@@ -108,7 +108,7 @@ t.test('grants, and the record that they leave', async (t) => {
   }
   const { app, audit } = await buildService(t, {
     directory,
-    ...parse(example('docs/grants.md', 'grants'))
+    ...parse(example('docs/reference/grants.md', 'grants'))
   })
   const headers = {
     ...(await as('root', 'dtanner', { acr: 'mfa', auth_time: Date.now() / 1000 })),
@@ -116,11 +116,14 @@ t.test('grants, and the record that they leave', async (t) => {
   }
   await app.inject({ url: '/orders', headers })
   const [record] = await audit(1)
-  t.strictSame(record, { ...JSON.parse(example('docs/audit.md', 'record')), time: record.time })
+  t.strictSame(record, {
+    ...JSON.parse(example('docs/reference/audit.md', 'record')),
+    time: record.time
+  })
 })
 
 t.test('grants: a rule in code', async (t) => {
-  const { impersonation } = await load('docs/grants.md', 'canImpersonate')
+  const { impersonation } = await load('docs/reference/grants.md', 'canImpersonate')
   const member = (username, department) => ({
     username,
     roles: ['ESAPIS_IMPERSONATE'],

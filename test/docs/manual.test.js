@@ -52,7 +52,10 @@ t.test('the manual has every option, flag and error code', async (t) => {
     flags.filter((flag) => !manual.includes(flag)),
     []
   )
-  t.strictSame(captures(read('docs/errors.md'), /^\| \d{3} \| `(\w+)`/gm).sort(), codes.sort())
+  t.strictSame(
+    captures(read('docs/reference/errors.md'), /^\| \d{3} \| `(\w+)`/gm).sort(),
+    codes.sort()
+  )
 })
 
 t.test('every link leads somewhere, and the README leads to every page', async (t) => {

@@ -6,7 +6,7 @@ import { example } from '../helpers/docs.js'
 import { folderWith, repository } from '../helpers/files.js'
 import { switchOnce } from '../helpers/processes.js'
 
-const shown = (name) => example('docs/matrix-checks.md', name)
+const shown = (name) => example('docs/reference/matrix-checks.md', name)
 const wordsOf = (name) => shown(name).trim().split(' ')
 
 t.test("the page's YAML is that of the shop's policy", async (t) => {

@@ -8,18 +8,18 @@ import { command, execute, switchOnce } from '../helpers/processes.js'
 
 const demo = await runDemo(t)
 const env = { SWITCH_ONCE_URL: demo.browserUrl, SWITCH_ONCE_TOKEN: demo.token('ci') }
-const project = () => projectWith({ 'access.yaml': example('docs/matrix.md', 'access') })
+const project = () => projectWith({ 'access.yaml': example('docs/reference/matrix.md', 'access') })
 
 t.test('the first example prints what the page shows', async (t) => {
   t.has(await switchOnce(['matrix', 'access.yaml'], { cwd: project(), env }), {
     code: 0,
-    stdout: example('docs/matrix.md', 'output')
+    stdout: example('docs/reference/matrix.md', 'output')
   })
 })
 
 t.test('the CI jobs pass, and leave the files that they upload', async (t) => {
-  const { steps } = parse(example('docs/matrix.md', 'github')).jobs.access
-  const { script, artifacts } = parse(example('docs/matrix.md', 'gitlab')).access
+  const { steps } = parse(example('docs/reference/matrix.md', 'github')).jobs.access
+  const { script, artifacts } = parse(example('docs/reference/matrix.md', 'gitlab')).access
   for (const [line, files] of [
     [steps.at(-2).run, [steps.at(-1).with.path]],
     [script.at(-1), [...artifacts.paths, artifacts.reports.junit]]
@@ -42,7 +42,7 @@ t.test('the examples of the testing page run', async (t) => {
   for (const name of ['matrix', 'certificates']) {
     t.has(
       await execute(process.execPath, ['example.js'], {
-        cwd: projectWith({ 'example.js': example('docs/testing.md', name) })
+        cwd: projectWith({ 'example.js': example('docs/guides/testing.md', name) })
       }),
       { code: 0 }
     )

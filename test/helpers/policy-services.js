@@ -6,7 +6,7 @@ import { send, serve } from './http.js'
 import { capturedLog } from './logs.js'
 import { as } from './people.js'
 
-export const documented = (name) => parse(example('docs/policy-services.md', name))
+export const documented = (name) => parse(example('docs/reference/policy-services.md', name))
 
 /**
  * A server that keeps its calls. `answer` returns a body, or nothing where it has used the response

@@ -137,7 +137,7 @@ t.test('users and their groups are found with the defaults', { skip }, async (t)
 
 t.test('the example in the docs, and its aliases', { skip }, async (t) => {
   const directory = await open(t, {
-    ldap: { ...ldap, ...parse(example('docs/ldap.md', '389ds')) },
+    ldap: { ...ldap, ...parse(example('docs/reference/ldap.md', '389ds')) },
     aliases: ['/id', '/attributes/email']
   })
   await t.resolves(directory.ready())
@@ -175,7 +175,7 @@ t.test("a lock disables, and so does FreeIPA's end date", { skip }, async (t) =>
     'the date is hidden'
   )
   await change(FEW, 'aci', [
-    example('docs/ldap.md', '389ds-dates')
+    example('docs/reference/ldap.md', '389ds-dates')
       .trim()
       .replace(/^aci: /, '')
   ])

@@ -42,7 +42,11 @@ const server = skip
       group('everyone', GROUPS, `cn=Domain Users,cn=Users,${SUFFIX}`),
       group('unix', GROUPS, undefined, { gidNumber: '700' })
     ])
-const ldap = { ...server, base: PEOPLE, ...parse(example('docs/ldap.md', 'active-directory')) }
+const ldap = {
+  ...server,
+  base: PEOPLE,
+  ...parse(example('docs/reference/ldap.md', 'active-directory'))
+}
 
 t.test('an account is disabled if the server refuses its password', { skip }, async (t) => {
   const refused = []

@@ -9,7 +9,10 @@ import { users } from '../helpers/people.js'
 const STRICT = "default-src 'none'; script-src 'nonce-abc'; require-trusted-types-for 'script'"
 
 function addRoutes(scope) {
-  const tag = example('docs/browser.md', 'banner').replace('<script', '<script nonce="abc"')
+  const tag = example('docs/reference/browser.md', 'banner').replace(
+    '<script',
+    '<script nonce="abc"'
+  )
   const page = (path, policy, script) =>
     scope.get(path, async (request, reply) =>
       reply
@@ -31,7 +34,7 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
     const site = await startService(t, { directory: { file: usersFile(users) } }, { addRoutes })
     const page = await open(t, { url: `${site.url}/admin?page=2`, caller: 'root', ...options })
     await page.clock.install()
-    await page.evaluate(`void (async () => {${example('docs/browser.md', 'start')}})()`)
+    await page.evaluate(`void (async () => {${example('docs/reference/browser.md', 'start')}})()`)
     await shows(t, banner(page), 'Mary Kelly (root)')
     return { ...site, page }
   }
@@ -75,7 +78,7 @@ t.test('the banner, on pages with a strict policy', { skip }, async (t) => {
     await shows(t, banner(page), /has ended.*sent as you/)
     await button(page, 'Continue as yourself').click()
     await page.waitForURL(`${url}/admin?page=2`)
-    await page.evaluate(`void (async () => {${example('docs/browser.md', 'start')}})()`)
+    await page.evaluate(`void (async () => {${example('docs/reference/browser.md', 'start')}})()`)
     await shows(t, page.locator('h1'), 'mary')
     await refocus(other)
     await shows(t, banner(other), /Mary Kelly \(root\).*loaded as someone else/)

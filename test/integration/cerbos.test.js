@@ -11,7 +11,7 @@ const cerbos = systemProgram('cerbos')
 
 async function startCerbos(t) {
   const folder = folderWith({
-    'policies/user.yaml': example('docs/policy-services.md', 'cerbos-policy')
+    'policies/user.yaml': example('docs/reference/policy-services.md', 'cerbos-policy')
   })
   const address = `127.0.0.1:${await freePort()}`
   const settings = [

@@ -20,7 +20,7 @@ const files = {
   'users.yaml': stringify({ users })
 }
 const WHOAMI = '/_switch-once/whoami'
-const page = (name) => example('docs/certificates.md', name)
+const page = (name) => example('docs/reference/certificates.md', name)
 
 async function serveWith(t, config) {
   const port = await freePort()

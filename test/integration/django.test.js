@@ -9,7 +9,7 @@ import { example } from '../helpers/docs.js'
 import { send } from '../helpers/http.js'
 import { as, issuer, users } from '../helpers/people.js'
 
-const documented = parse(example('docs/gateway.md', 'django'))
+const documented = parse(example('docs/reference/gateway.md', 'django'))
 const groupIds = Array.from({ length: 160 }, () => `urn:example:groups:${randomUUID()}`)
 const directory = {
   users: [

@@ -41,7 +41,7 @@ t.test(
       }
     ]
 
-    const [, mountPoint] = /-v "[^:]+:([^"]+)"/.exec(example('docs/container.md', 'run'))
+    const [, mountPoint] = /-v "[^:]+:([^"]+)"/.exec(example('docs/guides/container.md', 'run'))
     const mount = (name, content) =>
       writeFileSync(join(image.root, mountPoint, name), JSON.stringify(content))
     mkdirSync(join(image.root, mountPoint))

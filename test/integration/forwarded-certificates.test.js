@@ -35,7 +35,7 @@ for (const [flavour, format] of [
     const url = await start(
       t,
       { gateway: gateway.url, service },
-      { lines: example('docs/certificates.md', flavour), files }
+      { lines: example('docs/reference/certificates.md', flavour), files }
     )
     const call = (path, certificate, headers) =>
       send(url, path, {

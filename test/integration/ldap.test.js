@@ -415,7 +415,7 @@ t.test(
 
 t.test('the example in the docs', { skip }, async (t) => {
   const options = directoryIn(
-    'docs/ldap.md',
+    'docs/reference/ldap.md',
     'ldap',
     { LDAP_URL: server.secureUrl, LDAP_PASSWORD: bind.password },
     { 'ldap-ca.pem': server.ca }
@@ -473,7 +473,7 @@ t.test('failover', { skip }, async (t) => {
 })
 
 t.test('a list of URLs is checked, and no server is contacted for it', async (t) => {
-  const { url } = parse(example('docs/ldap.md', 'failover'))
+  const { url } = parse(example('docs/reference/ldap.md', 'failover'))
   await t.resolves(open(t, { ldap: { url, base: PEOPLE } }))
   for (const [bad, message] of [
     [[...url, 'ldap://ldap.example.test'], /^directory.ldap.url\[2\]: .*loopback only/],

@@ -19,7 +19,7 @@ const compilerOptions = {
   emitDecoratorMetadata: true
 }
 const project = projectWith({
-  'app.ts': example('docs/nestjs.md', 'app'),
+  'app.ts': example('docs/guides/nestjs.md', 'app'),
   'access.ts': `import type { NestFastifyApplication } from '@nestjs/platform-fastify'
 import { assertMatrix, type MatrixFile } from 'fastify-switch-once/testing'
 export const check = (app: NestFastifyApplication, access: MatrixFile, token: string) => assertMatrix(app.getHttpAdapter().getInstance(), access, { token })`,

@@ -87,7 +87,7 @@ export const nestStarter = {
   }
 }
 
-/** Jest tests of the app in docs/nestjs.md. */
+/** Jest tests of the app in docs/guides/nestjs.md. */
 export const jestSpec = `
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'

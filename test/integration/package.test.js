@@ -153,11 +153,11 @@ t.test(
   "installed in a CommonJS project, with NestJS's starter",
   { timeout: 600_000 },
   async (t) => {
-    const jest = { ...nestStarter.jest, ...JSON.parse(example('docs/testing.md', 'jest')) }
+    const jest = { ...nestStarter.jest, ...JSON.parse(example('docs/guides/testing.md', 'jest')) }
     const project = folderWith({
       'package.json': JSON.stringify({ private: true, jest }),
       'tsconfig.json': JSON.stringify({ compilerOptions: nestStarter.compilerOptions }),
-      'src/app.ts': example('docs/nestjs.md', 'app'),
+      'src/app.ts': example('docs/guides/nestjs.md', 'app'),
       'src/app.spec.ts': jestSpec,
       'service/service.ts': service,
       'users.yaml': example('README.md', 'users')

@@ -182,7 +182,7 @@ t.test("aliases in an owner's tables, as the docs give them", { skip }, async (t
      ANALYZE`
   )
   const scans = await scansOf(url, 'accounts')
-  const options = directoryIn('docs/postgresql.md', 'aliases', { DATABASE_URL: url })
+  const options = directoryIn('docs/reference/postgresql.md', 'aliases', { DATABASE_URL: url })
   const directory = await open(t, options)
   t.equal((await directory.lookUpTarget('u7@example.edu')).username, 'u7')
   await directory.close()

@@ -19,7 +19,7 @@ import { switchOnce } from '../helpers/processes.js'
 import { mapped, peopleFrom, person, slapd, startSlapd } from '../helpers/slapd.js'
 import { until } from '../helpers/wait.js'
 
-const PAGE = 'docs/postgresql.md'
+const PAGE = 'docs/reference/postgresql.md'
 const { skip } = postgres
 const server = skip ? undefined : await startPostgres(t)
 const through = (relay, url) => url.replace(`:${server.port}/`, `:${relay.port}/`)
@@ -50,7 +50,7 @@ t.test('a database over LDAP', { skip: skip || slapd.skip }, async (t) => {
     { writes: true }
   )
 
-  const options = directoryIn('docs/directories.md', 'layers', {
+  const options = directoryIn('docs/reference/directories.md', 'layers', {
     DATABASE_URL: url,
     LDAP_URL: ldap.url
   })
@@ -75,7 +75,7 @@ t.test('migrate and import, as the docs give them', { skip }, async (t) => {
   await unavailable(t, early.ready, /no switch_once schema. Run: switch-once database migrate/)
   t.match(await database(url, 'import', usersFile(users)), { code: 2, stderr: /database migrate/ })
 
-  const cwd = folderWith({ 'users.yaml': example('docs/directories.md', 'users') })
+  const cwd = folderWith({ 'users.yaml': example('docs/reference/directories.md', 'users') })
   const [migrate, load] = example(PAGE, 'commands')
     .trim()
     .split('\n')

@@ -15,7 +15,7 @@ t.test('a browser finishes from a refusal, and by signing out', { skip }, async 
   const { url } = await startService(t, {}, { addRoutes })
   const page = await (await launch(t))(t, { url: `${url}/admin`, caller: 'root' })
   async function impersonate() {
-    await page.evaluate(`void (async () => {${example('docs/browser.md', 'start')}})()`)
+    await page.evaluate(`void (async () => {${example('docs/reference/browser.md', 'start')}})()`)
     await shows(t, page.locator('h1'), 'mary')
   }
 

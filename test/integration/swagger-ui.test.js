@@ -8,7 +8,7 @@ import { issuer } from '../helpers/people.js'
 t.test('a tester switches user in Swagger UI', { skip }, async (t) => {
   const open = await launch(t)
   const app = host(t)
-  const { default: setUp } = await loadExample('docs/plugin.md', 'swagger')
+  const { default: setUp } = await loadExample('docs/reference/plugin.md', 'swagger')
   await setUp(app, optionsWith())
   await app.register(endpoints)
   app.get('/me', async (request) => ({ servedAs: request.user.username }))

@@ -11,7 +11,7 @@ import { execute } from '../helpers/processes.js'
 t.setTimeout(600_000)
 
 const { devDependencies } = JSON.parse(readFileSync(join(repository, 'package.json'), 'utf8'))
-const recipe = (name) => example('docs/testing.md', name)
+const recipe = (name) => example('docs/guides/testing.md', name)
 const token = await issuer.token('ci')
 const url = await (await buildService(t)).listen()
 const ignoring = await serve(t, (_request, response) => response.writeHead(403).end())

@@ -7,7 +7,10 @@ import { as, users } from '../helpers/people.js'
 
 t.test("the docs' mailer and password reset find no disabled user", async (t) => {
   const { addMail } = await import(
-    join(projectWith({ 'mail.js': example('docs/disabling-users.md', 'host') }), 'mail.js')
+    join(
+      projectWith({ 'mail.js': example('docs/reference/disabling-users.md', 'host') }),
+      'mail.js'
+    )
   )
   const crowd = Array.from({ length: 60 }, (_, index) => ({ username: `user${index}` }))
   const people = [...users, ...crowd].map((user) => ({

@@ -192,7 +192,7 @@ t.test('bad tokens are rate-limited', async (t) => {
   await byDefault.register(rateLimit, { max: 2 })
   t.strictSame(await statusesOf(byDefault), limited, 'under the default hook')
 
-  const { default: setUp } = await loadExample('docs/plugin.md', 'rate-limit')
+  const { default: setUp } = await loadExample('docs/reference/plugin.md', 'rate-limit')
   const onRequest = host(t)
   await setUp(onRequest, optionsWith({ max: 2 }))
   t.strictSame(await statusesOf(onRequest), limited, "in the manual's order for onRequest")

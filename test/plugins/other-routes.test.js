@@ -16,7 +16,7 @@ import { as } from '../helpers/people.js'
 
 for (const hook of HOOKS) {
   t.test(`routes opens and guards the routes of other plugins (${hook})`, async (t) => {
-    const { routes } = await loadExample('docs/plugin.md', 'routes')
+    const { routes } = await loadExample('docs/reference/plugin.md', 'routes')
     const { app, listen } = await buildService(t, { hook, routes })
     await app.register(files, { root: folderWith({ 'a.txt': 'text' }), prefix: '/assets/' })
     app.all('/health', async () => 'ok')

@@ -146,7 +146,7 @@ t.test("the manual's service with rows of its own", async (t) => {
   }
   const app = host(t)
   await app.register(jwt, { secret: randomBytes(32).toString('hex') })
-  const { default: setUp } = await loadExample('docs/own-login.md', 'rows')
+  const { default: setUp } = await loadExample('docs/guides/own-login.md', 'rows')
   await setUp(app, { accounts, audit: optionsWith().audit })
   app.get('/', { onRequest: (request) => request.jwtVerify() }, async (request) => request.user)
   const authorization = `Bearer ${app.jwt.sign({ login: 'root' })}`
@@ -207,7 +207,7 @@ t.test('log lines name the user and the actor, and records the trace and the hos
 })
 
 t.test("the manual's job carries the identity", async (t) => {
-  const { requestExport, runExport } = await loadExample('docs/plugin.md', 'job')
+  const { requestExport, runExport } = await loadExample('docs/reference/plugin.md', 'job')
   const { app } = await buildService(t)
   const jobs = []
   app.get('/export', requestExport({ add: (name, job) => jobs.push(structuredClone(job)) }))
@@ -218,7 +218,7 @@ t.test("the manual's job carries the identity", async (t) => {
 })
 
 t.test("the manual's relay switches downstream too, or fails", async (t) => {
-  const { fetchAsUser } = await loadExample('docs/plugin.md', 'relay')
+  const { fetchAsUser } = await loadExample('docs/reference/plugin.md', 'relay')
   const downstream = await (await buildService(t)).listen()
   const unaware = await serve(t, (request, response) => response.end('{}'))
   const { app } = await buildService(t)
@@ -231,7 +231,7 @@ t.test("the manual's relay switches downstream too, or fails", async (t) => {
 })
 
 t.test("the manual's token names the user and the actor downstream", async (t) => {
-  const { tokenFor } = await loadExample('docs/plugin.md', 'downstream-token')
+  const { tokenFor } = await loadExample('docs/reference/plugin.md', 'downstream-token')
   const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
   const names = { issuer: 'orders', audience: 'billing' }
   const trusted = { ...names, publicKey: publicKey.export({ type: 'spki', format: 'pem' }) }

@@ -164,7 +164,7 @@ t.test('what Express middleware keeps on the raw request is replaced too', async
 t.test("the manual's session service guards by the target's session", async (t) => {
   const app = host(t)
   await addStoredSessions(app)
-  const { default: setUp } = await loadExample('docs/own-login.md', 'session')
+  const { default: setUp } = await loadExample('docs/guides/own-login.md', 'session')
   const { directory, audit } = optionsWith()
   await setUp(app, { directory, audit })
   app.get('/login', async (request) => request.session.set('user', { name: 'root' }))
@@ -214,7 +214,7 @@ const setUps = {
       optionsWith({ toUser, authenticate: { custom: (request) => request.user?.name } })
     ),
   "the manual's recipe": async (app) => {
-    const { default: setUp } = await loadExample('docs/own-login.md', 'passport')
+    const { default: setUp } = await loadExample('docs/guides/own-login.md', 'passport')
     const { directory, audit } = optionsWith()
     await setUp(app, { directory, audit, loadUser: async (name) => ({ name }) })
   }

@@ -26,11 +26,15 @@ const expectAll = (t, ruleFor, expected) =>
   )
 
 t.test("the manual's table of paths", async (t) => {
-  const rows = example('docs/routes.md', 'paths')
+  const rows = example('docs/reference/routes.md', 'paths')
     .trim()
     .split('\n')
     .map((line) => line.split(/ {2,}/))
-  expectAll(t, matcher(parse(example('docs/routes.md', 'rules')).routes), Object.fromEntries(rows))
+  expectAll(
+    t,
+    matcher(parse(example('docs/reference/routes.md', 'rules')).routes),
+    Object.fromEntries(rows)
+  )
 })
 
 t.test('patterns, of which the first that matches wins', async (t) => {

@@ -34,7 +34,7 @@ async function apiServer(t) {
 
 t.test("the manual's Kubernetes entry", async (t) => {
   const { jwksUri } = await apiServer(t)
-  const [entry] = parse(example('docs/authentication.md', 'kubernetes')).jwt
+  const [entry] = parse(example('docs/reference/authentication.md', 'kubernetes')).jwt
   const username = 'system:serviceaccount:shop:billing'
   const token = issuer.token(username, { iss: entry.issuer, aud: ['orders-api'] })
   const bearerFile = fileWith('token', 's3cret-1')

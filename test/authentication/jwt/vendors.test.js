@@ -6,7 +6,7 @@ import { tokenService } from '../../helpers/token-service.js'
 
 /** The manual's options. The test's key stands in for the vendor's, so nothing is fetched. */
 function documented(name) {
-  const { jwt, ...rest } = parse(example('docs/authentication.md', name))
+  const { jwt, ...rest } = parse(example('docs/reference/authentication.md', name))
   const { publicKey } = issuer.jwt
   return { ...rest, jwt: jwt.map((entry) => ({ ...entry, jwksUri: undefined, publicKey })) }
 }

@@ -5,7 +5,7 @@ import { peopleApi, reply, restartable } from '../../helpers/user-services.js'
 import { conforms, people } from '../conformance.js'
 import { survivesFaults } from '../faults.js'
 
-const PAGE = 'docs/api-directories.md'
+const PAGE = 'docs/reference/api-directories.md'
 const map = { username: '/login', enabled: '/on', roles: '/perms' }
 const mary = { login: 'mary', on: true, perms: ['A'] }
 

@@ -44,7 +44,7 @@ t.test("the manual's example gives the roles of a login", async (t) => {
   const environment = { KEYCLOAK_URL: url, CLIENT_SECRET: CLIENT.clientSecret }
   const { findUser } = await open(
     t,
-    directoryIn('docs/api-directories.md', 'keycloak', environment)
+    directoryIn('docs/reference/api-directories.md', 'keycloak', environment)
   )
   t.strictSame(await findUser('Ann'), {
     id: ann.id,

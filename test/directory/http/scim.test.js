@@ -28,7 +28,7 @@ t.test("the manual's example, with SCIMMY's own matching", async (t) => {
     TOKEN_URL: `${url}/token`,
     CLIENT_SECRET: 'secret'
   }
-  const options = directoryIn('docs/api-directories.md', 'scim', environment)
+  const options = directoryIn('docs/reference/api-directories.md', 'scim', environment)
   const directory = await open(t, { ...options, aliases: ['/attributes/email'] })
   t.match(await directory.findUser('DTanner'), { roles: ['ORDERS_READ'], groups: ['staff'] })
   t.strictSame((await directory.lookUpTarget('A@example.edu')).attributes, attributes)

@@ -125,7 +125,7 @@ t.test("--merge keeps to the file's skip, values, headers, base path and users",
 
 t.test('the command drafts what the page shows, and merges into UTF-16', async (t) => {
   const cwd = folderWith({
-    'openapi.yaml': example('docs/openapi.md', 'document'),
+    'openapi.yaml': example('docs/reference/openapi.md', 'document'),
     'old.yaml': Buffer.from(
       '\uFEFFusers: [é]\nrequests:\n- { request: GET /orders/1, allow: [é] }\n',
       'utf16le'
@@ -133,7 +133,10 @@ t.test('the command drafts what the page shows, and merges into UTF-16', async (
   })
   const init = (...flags) => switchOnce(['matrix', 'init', 'openapi.yaml', ...flags], { cwd })
   t.equal((await init('--merge', '--users', 'dtanner,mary,(anonymous)')).code, 0)
-  t.equal(readFileSync(join(cwd, 'access.yaml'), 'utf8'), example('docs/openapi.md', 'draft'))
+  t.equal(
+    readFileSync(join(cwd, 'access.yaml'), 'utf8'),
+    example('docs/reference/openapi.md', 'draft')
+  )
   t.match(await init('--merge'), { code: 0, stdout: /Nothing to add/ })
   t.match(await init('--merge', '--force'), { code: 2, stderr: /cannot be used with/ })
   t.match(await init('--merge', '--out', 'old.yaml'), { code: 0, stdout: /Requests: 1/ })

@@ -6,7 +6,7 @@ import { startProxy } from '../../helpers/gateway.js'
 import { send, serve } from '../../helpers/http.js'
 import { as } from '../../helpers/people.js'
 
-const { cors } = parse(example('docs/gateway.md', 'cors'))
+const { cors } = parse(example('docs/reference/gateway.md', 'cors'))
 const [origin] = cors.origins
 const switched = await as('root', 'dtanner')
 const preflight = { origin, 'access-control-request-method': 'PUT' }

@@ -26,7 +26,7 @@ async function start(t, options) {
 t.test("the manual's example", async (t) => {
   const ann = { username: 'ann', groups: ['a', 'b'], attributes: { tenant: 'acme' } }
   const call = await start(t, {
-    ...parse(example('docs/gateway.md', 'headers')),
+    ...parse(example('docs/reference/gateway.md', 'headers')),
     directory: { users: [...users, ann] }
   })
   t.has(await call(await as('root', 'ann')), {

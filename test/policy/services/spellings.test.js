@@ -4,7 +4,7 @@ import { spellingsOf } from '../../../dist/src/policy/services/spellings.js'
 import { example } from '../../helpers/docs.js'
 
 t.test("the manual's table", async (t) => {
-  for (const line of example('docs/policy-services.md', 'spellings').trim().split('\n')) {
+  for (const line of example('docs/reference/policy-services.md', 'spellings').trim().split('\n')) {
     const [path, ...spellings] = line.split(/ +/)
     t.same(spellingsOf(path), spellings)
   }

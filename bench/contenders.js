@@ -83,7 +83,7 @@ function sized(users, grants, rules) {
 }
 
 /**
- * Each is `{ name, command(port, auditFile), tokens, auditLines }`, and may have `cores` and
+ * Each is `{ name, command(port, auditFile), target, tokens, auditLines }`, and may have `cores` and
  * `tunnel`.
  */
 export async function allContenders(upstream) {
@@ -173,6 +173,17 @@ export async function allContenders(upstream) {
     'by hand': byHand(),
     'by hand, cached': byHand({ cache: true }),
     plugin: plugin(small),
+    'plugin, unswitched': {
+      ...plugin(small),
+      auditLines: undefined,
+      target: undefined,
+      tokens: fileWith('tokens', await issuers.RS256.token('dtanner'))
+    },
+    'plugin, unswitched: pass': {
+      target: undefined,
+      command: (port, file) =>
+        script('plugin', { port, options: { ...options(small, file), unswitched: 'pass' } })
+    },
     'plugin, large': plugin(large),
     'by hand, new tokens': { ...byHand(), tokens: fresh },
     'plugin, new tokens': { ...plugin(small), tokens: fresh },
@@ -182,6 +193,7 @@ export async function allContenders(upstream) {
       tunnel: tunnel(client),
       tokens: undefined
     },
+    'bare relay': { command: (port) => script('relay', { port, upstream }) },
     'by-hand proxy': byHand({ upstream }),
     'HAProxy, RS256': inHaproxy('RS256'),
     gateway: gateway(small),
@@ -194,5 +206,5 @@ export async function allContenders(upstream) {
       ...gateway(small, 'RS256', { workers: 2 }),
       cores: `${LOAD_CORE},${SERVER_CORE}`
     }
-  }).map(([name, contender]) => ({ name, tokens: known.RS256, ...contender }))
+  }).map(([name, contender]) => ({ name, target: 'dtanner', tokens: known.RS256, ...contender }))
 }

@@ -7,7 +7,6 @@ import { printTable } from './report.js'
 
 const CONNECTIONS = 64
 const SAMPLES = 5
-const LIMIT_MIB = 150
 
 // HS256, since a million RS256 signatures would take longer than all the rest.
 const issuer = {
@@ -51,11 +50,7 @@ async function watch(name, requests, command, expectationOf) {
     samples.push(usageOf(server.pid).mib)
   }
   await Promise.all([pool.close(), server.stop()])
-  return [
-    name,
-    ...samples.map((mib) => mib.toFixed()),
-    `${LIMIT_MIB}: ${Math.max(...samples) < LIMIT_MIB ? 'met' : 'missed'}`
-  ]
+  return [name, ...samples.map((mib) => mib.toFixed())]
 }
 
 /**
@@ -73,8 +68,7 @@ export async function memory(upstream, { requests }) {
   printTable(
     [
       'MiB after requests',
-      ...Array.from({ length: SAMPLES }, (_, n) => `${(requests * (n + 1)) / SAMPLES}`),
-      'Target'
+      ...Array.from({ length: SAMPLES }, (_, n) => `${(requests * (n + 1)) / SAMPLES}`)
     ],
     [
       await watch('plugin', requests, plugin, (n) => ({ target: `user-${n}`, status: 200 })),

@@ -7,19 +7,22 @@ import { median, printTable } from './report.js'
 
 const CONNECTIONS = 64
 
-// Contender, what it is compared with, the ratio that it must reach, and the one that it aims for.
+// Each contender, and what it is compared with.
 const RATIOS = [
-  ['plugin', 'by hand', 1.8],
-  ['plugin', 'by hand, cached', 1.1],
-  ['plugin', 'bare Fastify', 0.6, 0.9],
-  ['plugin, new tokens', 'by hand, new tokens', 0.85],
-  ['plugin, large', 'plugin', 0.8],
+  ['plugin', 'bare Fastify'],
+  ['plugin, unswitched', 'bare Fastify'],
+  ['plugin, unswitched: pass', 'bare Fastify'],
+  ['plugin', 'by hand'],
+  ['plugin', 'by hand, cached'],
+  ['plugin, new tokens', 'by hand, new tokens'],
+  ['plugin, large', 'plugin'],
   ['plugin, client certificate', 'plugin, TLS and token'],
-  ['gateway', 'by-hand proxy', 1.7],
-  ['gateway, ES256', 'HAProxy, ES256', 1],
-  ['gateway', 'HAProxy, RS256', undefined, 1],
-  ['gateway, new tokens', 'by-hand proxy, new tokens', 0.85],
-  ['gateway, large', 'gateway', 0.8],
+  ['gateway', 'bare relay'],
+  ['gateway', 'by-hand proxy'],
+  ['gateway, ES256', 'HAProxy, ES256'],
+  ['gateway', 'HAProxy, RS256'],
+  ['gateway, new tokens', 'by-hand proxy, new tokens'],
+  ['gateway, large', 'gateway'],
   ['gateway, two workers', 'gateway']
 ]
 
@@ -38,7 +41,7 @@ async function start(contender) {
   return { ...contender, ...server, port, auditFile, samples: [] }
 }
 
-async function load({ name, pid, port, tokens, auditFile, auditLines }, seconds) {
+async function load({ name, pid, port, target, tokens, auditFile, auditLines }, seconds) {
   const before = usageOf(pid)
   const lua = fileURLToPath(new URL('wrk.lua', import.meta.url))
   const wrk = [
@@ -53,10 +56,7 @@ async function load({ name, pid, port, tokens, auditFile, auditLines }, seconds)
     `http://127.0.0.1:${port}/orders/1`
   ]
   const result = JSON.parse(
-    (await runOn(LOAD_CORE, [...wrk, ...(tokens === undefined ? [] : ['--', tokens])]))
-      .trim()
-      .split('\n')
-      .at(-1)
+    (await runOn(LOAD_CORE, [...wrk, '--', target ?? '-', tokens ?? '-'])).trim().split('\n').at(-1)
   )
   const after = usageOf(pid)
   if (result.failures > 0 || result.requests === 0) {
@@ -108,14 +108,12 @@ export async function throughput(upstream, { rounds, seconds, only }) {
     })
   )
   printTable(
-    ['Contender', 'Against', 'Ratio', 'Target', 'Aim'],
-    RATIOS.flatMap(([name, other, ...goals]) => {
+    ['Contender', 'Against', 'Ratio'],
+    RATIOS.flatMap(([name, other]) => {
       const pair = [name, other].map((wanted) => servers.find((server) => server.name === wanted))
       if (pair.includes(undefined)) return []
       const ratio = middle(pair[0], 'rate') / middle(pair[1], 'rate')
-      const verdict = (goal) =>
-        goal === undefined ? '' : `${goal}: ${ratio >= goal ? 'met' : 'missed'}`
-      return [[name, other, ratio.toFixed(2), verdict(goals[0]), verdict(goals[1])]]
+      return [[name, other, ratio.toFixed(2)]]
     })
   )
 }

@@ -4,11 +4,13 @@ wrong = 0
 
 function setup(thread) table.insert(threads, thread) end
 
+-- The arguments are the target and the file of tokens. Either may be "-", for none.
 function init(args)
+  local target = args[1] ~= '-' and args[1] or nil
   local function add(authorization)
-    table.insert(requests, wrk.format(nil, nil, { Authorization = authorization, ['X-Switch-User-Once'] = 'dtanner' }))
+    table.insert(requests, wrk.format(nil, nil, { Authorization = authorization, ['X-Switch-User-Once'] = target }))
   end
-  if args[1] then for token in io.lines(args[1]) do add('Bearer ' .. token) end else add(nil) end
+  if args[2] ~= '-' then for token in io.lines(args[2]) do add('Bearer ' .. token) end else add(nil) end
 end
 
 function request()

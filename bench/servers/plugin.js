@@ -15,5 +15,10 @@ const config = { switchOnce: { roles: ['ORDERS_READ'] } }
 for (let index = 1; index < routes; index++) {
   app.get(`/area-${index}/:id`, { config }, async () => '')
 }
-app.get('/orders/:id', { config }, async (request) => ordersOf(request.user.username))
+if (options.unswitched === 'pass') {
+  // A route that stated roles would be guarded all the same.
+  app.get('/orders/:id', async () => ordersOf('dtanner'))
+} else {
+  app.get('/orders/:id', { config }, async (request) => ordersOf(request.user.username))
+}
 await app.listen({ host: '127.0.0.1', port })

@@ -66,6 +66,8 @@ export class JsonApi {
       const hint = isRedirect ? 'Redirects are not followed' : this.#service.hints?.[status]
       throw new Error(`${shownUrl(url)} answered ${status}${hint === undefined ? '' : `. ${hint}`}`)
     }
+    // A role that is read with a replacement character could slip past `protectedRoles`.
+    if (text.includes('\uFFFD')) throw unexpected(url, 'valid UTF-8')
     const body = parseJson(text.replace(/^\uFEFF/, ''))
     if (body === undefined) throw unexpected(url, 'JSON')
     return body

@@ -102,6 +102,7 @@ t.test('anything unclear is a 503', async (t) => {
     ]),
     ...[null, [mary], [], 'mary'].map((body) => [body, /without a JSON object/]),
     [(response) => response.end('<html>'), /without JSON/],
+    [(response) => response.end(JSON.stringify({ ...mary, perms: ['É'] }), 'latin1'), /UTF-8/],
     [{ ...mary, padding: 'x'.repeat(2 ** 20) }, /over 1048576 bytes/],
     [status(302, { location: '/people/root' }), /302. Redirects are not followed/],
     ...[204, 206, 401, 403, 410, 429, 500].map((code) => [status(code), `answered ${code}`])

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { dirname, join, relative } from 'node:path'
 import Ajv from 'ajv'
 import t from 'tap'
 import { parse } from 'yaml'
@@ -58,7 +58,7 @@ t.test('the manual has every option, flag and error code', async (t) => {
   )
 })
 
-t.test('every link leads somewhere, and the README leads to every page', async (t) => {
+t.test('every link leads somewhere, and the index leads to every page', async (t) => {
   const anchors = (page) =>
     captures(read(page), /^#+ (.*)/gm).map((title) =>
       title
@@ -66,7 +66,8 @@ t.test('every link leads somewhere, and the README leads to every page', async (
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-')
     )
-  const broken = pages.flatMap((page) =>
+  const linking = [...pages, 'CONTRIBUTING.md', 'SECURITY.md', 'examples/README.md']
+  const broken = linking.flatMap((page) =>
     captures(read(page), /\]\((?!https?:)([^)]+)\)/g)
       .filter((link) => {
         const [file, anchor] = link.split('#')
@@ -79,8 +80,12 @@ t.test('every link leads somewhere, and the README leads to every page', async (
       .map((link) => `${page}: ${link}`)
   )
   t.strictSame(broken, [])
+  const index = 'docs/README.md'
+  t.match(read('README.md'), `(${index})`)
   t.strictSame(
-    pages.slice(1).filter((page) => !read('README.md').includes(`(${page})`)),
+    filesIn('docs', '.md').filter(
+      (page) => page !== index && !read(index).includes(`(${relative('docs', page)})`)
+    ),
     []
   )
 })

@@ -15,7 +15,10 @@ export const AccessSchema = Section({
   allRoles: Type.Optional(Roles),
   /** No credential is needed. A switch is still applied or refused. Default: false. */
   public: Type.Optional(Flag),
-  /** With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true, unless `signOut` is set. */
+  /**
+   * With `false`, a switched request is refused with `ROUTE_FORBIDS`. Default: true, unless
+   * `signOut` is set.
+   */
   impersonation: Type.Optional(Flag),
   /**
    * The route signs the user out. In browser mode it finishes the impersonation instead, so that

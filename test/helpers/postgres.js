@@ -36,8 +36,9 @@ export async function startPostgres(t) {
   for (const [name, pem] of Object.entries({ ...(await authority.server()), ca: authority.ca })) {
     writeFileSync(join(cwd, name), pem, { mode: 0o600 })
   }
-  for (const name of ['.', 'cert', 'key'])
+  for (const name of ['.', 'cert', 'key']) {
     chownSync(join(cwd, name), unprivileged.uid, unprivileged.gid)
+  }
   const made = await execute(
     postgres.path,
     ['-D', 'data', '-U', 'owner', '-A', 'trust', '-E', 'UTF8', '--locale', 'C', '--no-sync'],

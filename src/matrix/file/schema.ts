@@ -23,7 +23,9 @@ interface TList<T extends TSchema> extends TSchema {
   static: readonly Static<T>[]
 }
 
-const ListOf: <T extends TSchema>(items: T, options: ArrayOptions) => TList<T> = Type.Array
+function ListOf<T extends TSchema>(items: T, options: ArrayOptions): TList<T> {
+  return Type.Array(items, options)
+}
 
 const SomeNames = Type.Unsafe<readonly string[]>(
   Type.Array(Text, { minItems: 1, expected: 'a list of one or more names' })

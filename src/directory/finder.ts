@@ -22,13 +22,17 @@ export function createFinder(
   cache: LookupCache<readonly string[]> | undefined,
   { log }: Context
 ): Finder {
+  async function namesBy(pointer: string, value: string): Promise<readonly string[]> {
+    const load = (): Promise<string[]> => layers.namesBy(pointer, value)
+    return cache === undefined ? load() : cache.get(`${pointer}\n${value}`, load)
+  }
+
   async function candidates(pointers: readonly string[], value: string): Promise<string[]> {
     if (!isUsableName(value)) return []
+    // A server may compare bytes, and hold an accent in either form.
+    const spellings = [...new Set([value, value.normalize('NFC'), value.normalize('NFD')])]
     const lists = await Promise.all(
-      pointers.map(async (pointer) => {
-        const load = (): Promise<string[]> => layers.namesBy(pointer, value)
-        return cache === undefined ? load() : cache.get(`${pointer}\n${value}`, load)
-      })
+      pointers.flatMap((pointer) => spellings.map((spelling) => namesBy(pointer, spelling)))
     )
     return [...new Map(lists.flat().map((name) => [foldName(name), name])).values()]
   }

@@ -134,6 +134,15 @@ t.test('a user who may not add the indexes can still run migrate', { skip }, asy
   t.equal(await migrateDatabase(url), 'The schema is up to date, at version 1.')
 })
 
+t.test('an alias is shared whichever way its accent is stored', { skip }, async (t) => {
+  const url = await server.database([
+    { username: 'a', id: 'zo\u00eb' },
+    { username: 'b', id: 'zoe\u0308' }
+  ])
+  const { lookUpTarget } = await open(t, { postgres: { url }, aliases: ['/id'] })
+  t.equal(await lookUpTarget('zo\u00eb'), 'shared')
+})
+
 async function scansOf(url, table) {
   // A connection reports its counts when it ends.
   await until(async () => {

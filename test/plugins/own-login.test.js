@@ -219,13 +219,15 @@ t.test("the manual's job carries the identity", async (t) => {
 
 t.test("the manual's relay switches downstream too, or fails", async (t) => {
   const { fetchAsUser } = await loadExample('docs/reference/plugin.md', 'relay')
-  const downstream = await (await buildService(t)).listen()
+  const { listen, audit } = await buildService(t)
+  const downstream = await listen()
   const unaware = await serve(t, (request, response) => response.end('{}'))
   const { app } = await buildService(t)
   app.get('/relay', async (request) => (await fetchAsUser(request, request.query.url)).json())
   const relay = (url, headers) => app.inject({ url: '/relay', query: { url }, headers })
-  const switched = { ...(await as('root', 'mary')), 'x-switch-user-reason': 'ticket 7' }
+  const switched = { ...(await as('root', 'mary')), 'x-switch-user-reason': 'für 7 €' }
   t.strictSame((await relay(`${downstream}/me`, switched)).json(), { user: 'mary' })
+  t.equal((await audit(1))[0].reason, 'für 7 €')
   t.strictSame((await relay(`${downstream}/me`, await as('root'))).json(), { user: 'root' })
   t.equal((await relay(unaware, switched)).statusCode, 500)
 })

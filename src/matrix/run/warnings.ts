@@ -11,6 +11,7 @@ export function warningsOf(run: CellRun): string[] {
   const warnings = [
     ...warningsAbout(plan.file),
     ...unshownMarkers(run),
+    ...dottedFields(run),
     ...blindComparisons(run),
     ...emptySelectors(plan),
     ...unconfirmedLogins(run)
@@ -47,6 +48,18 @@ function unshownMarkers({ plan, shownMarkers }: CellRun): OptionWarning[] {
     problem:
       `nobody was shown ${owner === undefined ? 'this' : `${owner}'s`} ${kind} in this run, ` +
       'so it proves nothing. Check its spelling, and that some request returns it'
+  }))
+}
+
+/** A key may hold a dot, but a path was more likely meant, and that would never be found. */
+function dottedFields({ plan, shownMarkers }: CellRun): OptionWarning[] {
+  const dotted = allMarkers(plan).filter(
+    ({ kind, value, label }) => kind === 'field' && value.includes('.') && !shownMarkers.has(label)
+  )
+  const distinct = new Map(dotted.map(({ label, key }) => [label, key]))
+  return [...distinct.values()].map((key) => ({
+    path: [...key, 'field'],
+    problem: 'is looked for as one key, dots included. For a nested key, give only its last part'
   }))
 }
 

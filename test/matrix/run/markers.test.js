@@ -129,6 +129,12 @@ t.test("an owner's text makes a marker for each user who has the variable", asyn
   for (const format of [htmlOf, junitOf]) t.match(format(report), 'nobody was shown')
 })
 
+t.test('a field that is written as a path gets a warning, even if nobody may see it', async (t) => {
+  response = { body: '{"user":{"hash":"x"}}' }
+  const { report } = await check(url, access([{ field: 'user.hash', visibleTo: [] }]))
+  t.match(report.warnings, [/private\[0\].field: is looked for as one key/])
+})
+
 t.test("no report holds a marker, even one that the file's requests send", async (t) => {
   response = { body: 'top secret and from-env' }
   const markers = ['top secret', '${HUSH}'].map((text) => ({ text, visibleTo: [] }))

@@ -12,7 +12,8 @@ import { compileRevocation, noCurrentList, type CheckRevocation } from './revoca
  * Judges a certificate from a TLS handshake by the rules for a forwarded one, against the CAs and
  * lists of the server that took it. A refusal by Node's TLS stands, with two exceptions that are
  * judged afresh: it knows no chain that ends at an intermediate, and it reports a fault in the
- * lists in place of any earlier one, such as that the certificate is a stranger's.
+ * lists in place of any earlier one, such as that the certificate is a stranger's. There is no
+ * exception where SNI may have chosen other CAs and lists, since those cannot be read.
  */
 
 const CACHE_ENTRIES = 2000
@@ -26,6 +27,8 @@ interface Server {
 
 type ServerSocket = Partial<TLSSocket> & {
   readonly server?: Server
+  /** Set where the server has an `SNICallback`, or contexts from `addContext`. */
+  readonly _SNICallback?: unknown
   readonly ssl?: { verifyError?(): Error | null } | null
 }
 
@@ -59,9 +62,9 @@ export function verifyHandshake(
   // Some faults have only the code UNSPECIFIED, and are told apart by their text.
   const reason = isRefused ? `${refusal}: ${socket.ssl?.verifyError?.()?.message}` : ''
   const isAboutLists = reason.includes('CRL')
-  if (refusal !== undefined && refusal !== 'UNABLE_TO_GET_ISSUER_CERT' && !isAboutLists) {
-    throw untrusted(refusal)
-  }
+  const isJudgedAfresh =
+    (refusal === 'UNABLE_TO_GET_ISSUER_CERT' || isAboutLists) && !mayHaveSniContext(socket)
+  if (refusal !== undefined && !isJudgedAfresh) throw untrusted(refusal)
 
   const trust = trustOf(socket.server ?? NO_SERVER)
   const isResumed = socket.isSessionReused?.() === true
@@ -92,6 +95,11 @@ export function verifyHandshake(
   const verified = { leaf: new X509Certificate(peer.raw), expiresAt }
   trust.verified.set(cacheKey, verified)
   return verified
+}
+
+/** Whether a context was in fact chosen is not known for a resumed session. */
+function mayHaveSniContext(socket: ServerSocket): boolean {
+  return Boolean(socket._SNICallback) && Boolean(socket.servername)
 }
 
 /** The client's certificate and its issuers in DER. In Node's chain, a root is its own issuer. */

@@ -1,8 +1,10 @@
-import { pino } from 'pino'
+import { pino, stdSerializers } from 'pino'
 import { MIB } from '../config/text-file.js'
 import type { Logger } from '../support/context.js'
+import { isObject } from '../support/json.js'
 
 const MAX_LINES_A_SECOND = 50
+const ERROR_FIELDS = ['type', 'message', 'stack', 'code', 'errno', 'syscall', 'address', 'port']
 
 /** JSON lines on standard error. Standard output is the audit log's. */
 export function createLog(): Logger {
@@ -13,7 +15,25 @@ export function createLog(): Logger {
     // Lines are dropped while the reader is stalled, so that they cannot fill the memory.
     if (stderr.writableLength < MIB) stderr.write(line)
   }
-  return pino({ base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime }, { write })
+  const options = {
+    base: { pid: process.pid },
+    timestamp: pino.stdTimeFunctions.isoTime,
+    serializers: { err: (error: Error) => withoutData(stdSerializers.err(error)) }
+  }
+  return pino(options, { write })
+}
+
+/**
+ * Keeps only the fields that describe an error. Others may hold secrets: an HTTP parser's error
+ * carries the bytes that it stopped at, with the upstream's cookies and body.
+ */
+function withoutData(error: unknown): unknown {
+  if (!isObject(error)) return error
+  const kept = Object.fromEntries(ERROR_FIELDS.map((field) => [field, error[field]]))
+  if (Array.isArray(error.aggregateErrors)) {
+    kept.aggregateErrors = error.aggregateErrors.map(withoutData)
+  }
+  return kept
 }
 
 /**

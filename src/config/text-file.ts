@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer'
-import { readFileSync, statSync } from 'node:fs'
+import { closeSync, openSync, readFileSync, readSync, statSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { InputError } from './input-error.js'
 import { shownFile } from './secrets.js'
 
 export const MIB = 1024 * 1024
+const CHUNK_BYTES = 64 * 1024
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark, and gives `\n` line ends. */
 export function readTextFile(file: string, maxBytes: number): string {
@@ -14,7 +15,9 @@ export function readTextFile(file: string, maxBytes: number): string {
 export function readBytes(file: string, maxBytes: number): Buffer {
   let bytes: Buffer | undefined
   try {
-    if (statSync(file).size <= maxBytes) bytes = readFileSync(file)
+    const stats = statSync(file)
+    if (!stats.isFile()) bytes = readPipe(file, maxBytes)
+    else if (stats.size <= maxBytes) bytes = readFileSync(file)
   } catch (error) {
     throw new InputError(fileProblem(file, 'cannot be read', error))
   }
@@ -22,6 +25,25 @@ export function readBytes(file: string, maxBytes: number): Buffer {
     throw new InputError(`${file}: is over the limit of ${maxBytes / MIB} MiB`)
   }
   return bytes
+}
+
+/** A pipe or a device has no size and may never end, so this stops once it is past the limit. */
+function readPipe(file: string, maxBytes: number): Buffer {
+  const descriptor = openSync(file, 'r')
+  try {
+    const buffer = Buffer.alloc(CHUNK_BYTES)
+    const chunks: Buffer[] = []
+    let size = 0
+    while (size <= maxBytes) {
+      const length = readSync(descriptor, buffer)
+      if (length === 0) break
+      chunks.push(Buffer.from(buffer.subarray(0, length)))
+      size += length
+    }
+    return Buffer.concat(chunks)
+  } finally {
+    closeSync(descriptor)
+  }
 }
 
 /**

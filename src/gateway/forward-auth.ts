@@ -2,6 +2,7 @@ import { METHODS, STATUS_CODES } from 'node:http'
 import { Type, type Static } from '@sinclair/typebox'
 import { OneOf, Section } from '../config/types.js'
 import { SwitchOnceError } from '../support/errors.js'
+import { toUnicodeEscape } from '../support/escape.js'
 import { ERROR_HEADER, headerValue, type RequestHeaders } from '../identity/headers.js'
 import { ENDPOINTS } from '../routes/rules.js'
 import { withoutQuery } from '../routes/readings.js'
@@ -174,8 +175,4 @@ export function signOutHeaders(flavour: Flavour | undefined): Headers {
     'The impersonation is finished, and nobody was signed out.'
   )
   return { [ERROR_HEADER]: refusal.code, ...refusalHeaders(flavour, refusal) }
-}
-
-function toUnicodeEscape(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }

@@ -12,7 +12,7 @@ export interface FetchedKeySet {
   readonly expiresAt: number
 }
 
-/** What the code in src/ needs from the process around them. */
+/** What the code in src/ needs from the process around it. */
 export interface Context {
   readonly log: Logger
   /** Milliseconds since the epoch. */

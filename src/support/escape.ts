@@ -3,10 +3,12 @@
  * break or change of direction.
  */
 export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-  )
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, toUnicodeEscape)
+}
+
+/** One UTF-16 code unit, as JSON escapes it. */
+export function toUnicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
 /** One word for a POSIX shell. */

@@ -20,8 +20,6 @@ export type IdentityHeaders = Readonly<Record<string, string>>
 export interface IdentityRules {
   /** Every header that `headersFor` can give, in lower case. */
   readonly names: readonly string[]
-  /** The headers of `upstreamHeaders` among them. */
-  readonly mappedNames: readonly string[]
   /** Whether the request is left to the upstream's own login, under `unswitched: pass`. */
   keepsOwnLogin(identity: Identity | null): boolean
   /** Throws for a value that cannot be sent. */
@@ -89,10 +87,8 @@ export function compileIdentityRules(
     })
   }
 
-  const mappedNames = mapped.map(({ header }) => header)
   return {
-    names: [...OWN_IDENTITY, ...mappedNames],
-    mappedNames,
+    names: [...OWN_IDENTITY, ...mapped.map(({ header }) => header)],
     keepsOwnLogin: (identity) => unswitched === 'pass' && identity?.switched !== true,
     headersFor
   }

@@ -9,7 +9,7 @@ import { connectionOptions } from './hop-by-hop.js'
 import type { IdentityHeaders, IdentityRules } from './identity-headers.js'
 import { compileWithheldHeaders, type WithheldHeaders } from './withheld-headers.js'
 
-export interface HeaderRules extends WithheldHeaders {
+export interface HeaderRules extends Pick<WithheldHeaders, 'isIdentityHeader'> {
   /**
    * Names and values, alternating: the client's headers in their own order and letter case, and
    * then the gateway's.
@@ -64,7 +64,6 @@ export function compileHeaderRules(
   }
 
   return {
-    isWithheld,
     isIdentityHeader,
     cookieFor,
     forUpstream(request, { ip, secure, requestId }, identity, identityHeaders) {

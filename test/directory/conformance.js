@@ -28,7 +28,8 @@ const namesOf = (users) => users.map(({ username }) => username).sort()
 
 /** What every directory must do. `source` holds `people`. */
 export async function conforms(t, source, { lists = true, writes = false, aliases = true } = {}) {
-  const options = { ...source, groupRoles: { staff: ['ORDERS_READ'] } }
+  // The time-out is long, so that a busy machine does not make a source unavailable.
+  const options = { timeout: 60, ...source, groupRoles: { staff: ['ORDERS_READ'] } }
   const directory = await open(t, options)
   const { findUser, listUsers, setEnabled, updateUser } = directory
 
@@ -134,10 +135,13 @@ export async function conforms(t, source, { lists = true, writes = false, aliase
       await listed({ status: 'disabled', limit: 5 }),
       namesOf(people.filter((user) => user.enabled === false))
     )
+    // A page ends early when its time runs out, so these two are read with the clock stopped.
+    const now = Date.now()
+    const untimed = await open(t, options, { now: () => now })
     t.strictSame(
       [
-        (await listUsers()).users.length,
-        (await listUsers({ status: 'any', limit: people.length })).next
+        (await untimed.listUsers()).users.length,
+        (await untimed.listUsers({ status: 'any', limit: people.length })).next
       ],
       [50, null]
     )

@@ -74,9 +74,3 @@ export function peopleApi(users) {
     reply(response, person ? 200 : 404, person ?? { error: 'not found' })
   }
 }
-
-/** A listing ends its page early when time runs out, which must not depend on load. */
-export function stopClock(t) {
-  const now = Date.now()
-  t.intercept(Date, 'now', { value: () => now })
-}

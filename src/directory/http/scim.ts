@@ -8,7 +8,7 @@ import { JsonApi, unexpected } from './api.js'
 import { Fields } from './fields.js'
 import { findEach, warnOfUnreadAliases } from './look-ups.js'
 import { allRecords, MAX_PAGE_BYTES, PAGE_SIZE, scanNames, type Page } from './paging.js'
-import type { ScimOptions } from './schema.js'
+import type { FieldPointers, ScimOptions } from './schema.js'
 import { parseBaseUrl, withQuery, type QueryParameters } from './urls.js'
 
 // The User resource of RFC 7643, section 4.1.
@@ -32,7 +32,7 @@ const HINTS = {
 /** Users in a SCIM 2.0 service (RFC 7644), which is only ever read. */
 export function scimStore(options: ScimOptions, at: KeyPath, context: StoreContext): Store {
   const usersUrl = `${parseBaseUrl(options.url, [...at, 'url'])}/Users`
-  const map = { ...USUAL_FIELDS, ...structuredClone(options.map) }
+  const map = withUsualFields(options.map)
   const fields = new Fields(map, { isScim: true })
   const accept = `${MEDIA_TYPE}, application/json`
   const service = { url: new URL(usersUrl), accept, maxBytes: MAX_PAGE_BYTES, hints: HINTS }
@@ -111,6 +111,12 @@ export function scimStore(options: ScimOptions, at: KeyPath, context: StoreConte
       if (unprovenLists.length > 0) await warnOfEmptyLists()
     }
   }
+}
+
+/** An undefined pointer keeps its default. Without `/active`, every user would count as enabled. */
+function withUsualFields(given: FieldPointers = {}): FieldPointers & typeof USUAL_FIELDS {
+  const stated = Object.entries(structuredClone(given)).filter(([, value]) => value !== undefined)
+  return { ...USUAL_FIELDS, ...Object.fromEntries(stated) }
 }
 
 /** A JSON Pointer as a filter names it: `emails.value`, or an extension's `URN:department`. */

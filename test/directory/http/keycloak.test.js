@@ -3,7 +3,6 @@ import t from 'tap'
 import { directoryIn, listAll, open, relayTo, unavailable } from '../../helpers/directories.js'
 import { CLIENT, realmUser, startKeycloak } from '../../helpers/keycloak.js'
 import { users } from '../../helpers/people.js'
-import { stopClock } from '../../helpers/user-services.js'
 import { conforms, people } from '../conformance.js'
 import { survivesFaults } from '../faults.js'
 
@@ -26,10 +25,9 @@ const realm = {
 }
 
 t.test('conformance', async (t) => {
-  stopClock(t)
   const { options } = await startKeycloak(t, { users: people.map(realmUser) })
   const keycloak = { ...options, groupNames: 'name', attributes: ['department'] }
-  await conforms(t, { keycloak, timeout: 60 })
+  await conforms(t, { keycloak })
 })
 
 t.test('faults', async (t) => {

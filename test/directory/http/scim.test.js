@@ -2,15 +2,14 @@ import t from 'tap'
 import { directoryIn, listAll, open, relayTo, unavailable } from '../../helpers/directories.js'
 import { users } from '../../helpers/people.js'
 import { ENTERPRISE, scimUser, startScimmy } from '../../helpers/scimmy.js'
-import { reply, restartable, stopClock } from '../../helpers/user-services.js'
+import { reply, restartable } from '../../helpers/user-services.js'
 import { conforms, people } from '../conformance.js'
 import { survivesFaults } from '../faults.js'
 
 t.test('conformance', async (t) => {
-  stopClock(t)
   const { options } = await startScimmy(t, people.map(scimUser))
   const map = { attributes: { department: `/${ENTERPRISE}/department` } }
-  await conforms(t, { scim: { ...options, map }, timeout: 60 })
+  await conforms(t, { scim: { ...options, map } })
 })
 
 t.test('faults', async (t) => {
@@ -36,6 +35,18 @@ t.test("the manual's example, with SCIMMY's own matching", async (t) => {
 
   t.equal(await directory.lookUp('x" or username pr or username eq "'), undefined)
   t.match(decodeURIComponent(calls.at(-1)), 'eq "x\\u0022 or username pr or username eq \\u0022"')
+})
+
+t.test('a pointer that is undefined keeps its default', async (t) => {
+  const { options } = await startScimmy(t, users.map(scimUser))
+  const fields = ['username', 'id', 'displayName', 'enabled', 'roles', 'groups']
+  const usual = await open(t, { scim: options })
+  for (const field of fields) {
+    const { lookUp } = await open(t, { scim: { ...options, map: { [field]: undefined } } })
+    for (const name of ['gone', 'dtanner']) {
+      t.strictSame(await lookUp(name).catch(String), await usual.lookUp(name), `${field}, ${name}`)
+    }
+  }
 })
 
 t.test('a pointer or an alias that finds nothing is logged once', async (t) => {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isCollection, isMap, isNode, isScalar, parseDocument, type Document } from 'yaml'
 import { InputError } from '../../config/input-error.js'
+import { withoutJsonComments } from '../../config/json-comments.js'
 import { Names, Section } from '../../config/types.js'
 import { readYamlFile } from '../../config/yaml-file.js'
 import { isObject, type JsonObject } from '../../support/json.js'
@@ -145,7 +146,7 @@ function hasOnlyGained(before: string, after: string, drafted: Drafted): boolean
 }
 
 function parse(text: string): Document {
-  return parseDocument(text, { schema: 'failsafe' })
+  return parseDocument(withoutJsonComments(text), { schema: 'failsafe' })
 }
 
 function dataOf(document: Document): JsonObject {

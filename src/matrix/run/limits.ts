@@ -1,5 +1,5 @@
-// The limits of a matrix run, which docs/reference/matrix.md and docs/guides/testing.md state. This file imports
-// nothing, so that the command line can show them without loading the matrix.
+// The limits of a matrix run, which docs/reference/matrix.md and docs/guides/testing.md state.
+// This file imports nothing, so that the command line can show them without loading the matrix.
 
 /** Requests in flight: enough to hide the network's latency without straining a small service. */
 export const DEFAULT_CONCURRENCY = 16

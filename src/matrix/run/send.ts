@@ -54,7 +54,7 @@ export async function runPlan(
 ): Promise<RunResult> {
   const { concurrency, sendWrites, record = false } = options
   const service = serviceOf(given, client, options)
-  const { memberships, logins } = await meetUsers(given, service, concurrency)
+  const { memberships, logins } = await askAboutUsers(given, service, concurrency)
   const plan = withPeople(given, { ...given.people, memberships })
   const run = {
     plan,
@@ -86,7 +86,7 @@ export async function runPlan(
 }
 
 /** Asks `/whoami` for the roles and groups that the file needs, and whose each login is. */
-async function meetUsers(
+async function askAboutUsers(
   plan: Plan,
   service: Service,
   concurrency: number

@@ -50,10 +50,11 @@ export function serviceOf(
   const awaitTurn = rate === undefined ? undefined : pacer(rate)
   // These are counted apart, since a server that insists on a certificate hangs up on the requests
   // that go without one.
-  const unanswered = { uncertified: 0, named: 0 }
+  const unanswered = { caller: 0, someoneElse: 0 }
 
   async function sendOnce(request: ClientRequest): Promise<ClientResponse> {
-    const kind = request.anonymous === true || request.token !== undefined ? 'uncertified' : 'named'
+    const isSomeoneElse = request.anonymous === true || request.token !== undefined
+    const kind = isSomeoneElse ? 'someoneElse' : 'caller'
     if (unanswered[kind] >= MAX_UNANSWERED) {
       throw new UnansweredError(
         request,

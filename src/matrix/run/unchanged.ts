@@ -5,6 +5,8 @@ import { sideExchange, type Run } from './exchange.js'
 import { UnansweredError } from './service.js'
 
 const CHANGED = 'changed what unchanged reads'
+// A string is matched too, so that the digits in one are not taken for a number.
+const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]{15,}/g
 
 /** The read that shows whether a write happened. */
 export interface Watch {
@@ -57,7 +59,7 @@ export async function watching(
 /** Whether the read has every value of a JSON body, as it does after an earlier run sent that. */
 function holdsAlready({ values = new Map() }: Snapshot, body = ''): boolean {
   const held = [...values]
-  const sent = [...valuesIn(parseJson(body), '', [])].filter(([pointer]) => pointer !== '')
+  const sent = [...valuesIn(parseExactly(body), '', [])].filter(([pointer]) => pointer !== '')
   // The read may wrap the object, as in `{ data: ... }`.
   const isHeld = ([pointer, value]: [string, unknown]): boolean =>
     held.some(([place, found]) => found === value && place.endsWith(pointer))
@@ -79,8 +81,8 @@ async function compare(before: Snapshot, read: () => Promise<Snapshot>): Promise
   // One more read tells the write's doing from a clock or a counter.
   const again = await read()
   if (again.values === undefined) return unread(again)
-  const restless = new Set(differences(after.values, again.values))
-  if (changed.some((pointer) => !restless.has(pointer))) return { breach: CHANGED }
+  const selfChanging = new Set(differences(after.values, again.values))
+  if (changed.some((pointer) => !selfChanging.has(pointer))) return { breach: CHANGED }
   return {
     doubt:
       'what unchanged reads differs each time, with no write between. ' +
@@ -100,12 +102,20 @@ async function snapshot({ call, owner, ignore }: Watch, run: Run): Promise<Snaps
     if (outcome !== 'allowed' || content === undefined || content.problem !== undefined) {
       return result
     }
-    const body = parseJson(content.text) ?? content.bytes.toString('latin1')
+    const body = parseExactly(content.text) ?? content.bytes.toString('latin1')
     return { ...result, values: new Map(valuesIn(body, '', ignore)) }
   } catch (error) {
     if (!(error instanceof UnansweredError)) throw error
     return { isRefused: false, detail: error.message, findings: {} }
   }
+}
+
+/** Reads long numbers as text, since two ids of 19 digits may round to the same number. */
+function parseExactly(text: string): unknown {
+  if (parseJson(text) === undefined) return undefined
+  return parseJson(
+    text.replace(STRING_OR_LONG_NUMBER, (match) => (match.startsWith('"') ? match : `"${match}"`))
+  )
 }
 
 function* valuesIn(

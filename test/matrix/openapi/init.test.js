@@ -107,6 +107,27 @@ t.test('--merge only inserts, in any layout', async (t) => {
   }
 })
 
+t.test('--merge keeps the comments of a JSON file', async (t) => {
+  const text = `{
+  // Who: all of them
+  "users": ["mary"], /* and no more */
+  "requests": [
+    { "request": "GET /orders", "allow": [] } // nobody
+  ]
+}`
+  const merged = await merge(text)
+  const comments = /\/\/.*|\/\*.*\*\//g
+  t.same(merged.match(comments), text.match(comments))
+  t.same(JSON.parse(merged.replace(comments, '')), {
+    users: ['mary'],
+    defaults: { user_id: '1' },
+    requests: [
+      { request: 'GET /orders', allow: [] },
+      { request: 'GET /users/{user_id}', allow: 'TODO' }
+    ]
+  })
+})
+
 t.test("--merge keeps to the file's skip, values, headers, base path and users", async (t) => {
   const text =
     'users: [mary]\ndefaults: { user_id: 42 }\nrequests:\n  - { request: GET /orders, allow: [] }\n'

@@ -85,6 +85,18 @@ t.test('unchanged compares the reads around a denied write', async (t) => {
     ['keys in another order', (done) => body(done ? { b: 2, a: 1 } : { a: 1, b: 2 }), 'pass'],
     ['a value', (done) => body({ a: [done] }), 'unexpected-access'],
     ['a new key', (done) => body(done ? { a: {} } : {}), 'unexpected-access'],
+    ['a long id', (done) => ({ body: `{"by":123456789012345678${+done}}` }), 'unexpected-access'],
+    [
+      'a long fraction',
+      (done) => ({ body: `[0.123456789012345678${+done}]` }),
+      'unexpected-access'
+    ],
+    [
+      'an ignored long clock',
+      (_done, now) => ({ body: `{"id":"\\"1234567890123456789","at":176000000000000000${now}}` }),
+      'pass',
+      ['/at']
+    ],
     ['text', (done) => ({ body: `is ${done}` }), 'unexpected-access'],
     ['deleted', (done) => ({ status: done ? 404 : 200 }), 'unexpected-access'],
     ['taken over', (done) => ({ status: done ? 403 : 200 }), 'unexpected-access'],

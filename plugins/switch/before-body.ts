@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { asksToSwitch } from '../../src/decision/facts.js'
 import { TARGET_HEADER } from '../../src/identity/headers.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
+import { isObject } from '../../src/support/json.js'
 import { andThen, type MaybePromise } from '../../src/support/steps.js'
 import { carryOut, decideRequest, proceed, type Outcome } from './carry-out.js'
 import { hasHooksLeft } from './earlier-hooks.js'
@@ -36,8 +37,8 @@ export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
 }
 
 /** Whether a hook has changed the headers on which the request was decided before its body. */
-export function isOutdated(state: RequestState, request: FastifyRequest): boolean {
-  return state.stage === 'decided' && state.heldFor !== decidingHeadersOf(request)
+export function isOutdated(state: RequestState, request: FastifyRequest, setup: Setup): boolean {
+  return state.stage === 'decided' && state.heldFor !== decidingHeadersOf(request, setup)
 }
 
 function refuseOrHold(
@@ -48,7 +49,7 @@ function refuseOrHold(
   const { answer, stage } = state
   const isRefused = answer instanceof SwitchOnceError || answer?.denial !== undefined
   if (isRefused || stage === 'dropped') return carryOut(reply, state, setup)
-  state.heldFor = decidingHeadersOf(reply.request)
+  state.heldFor = decidingHeadersOf(reply.request, setup)
   return 'go on'
 }
 
@@ -66,10 +67,16 @@ function decideOnBadInput(reply: FastifyReply, route: RouteState, setup: Setup):
     // The error handler sends this error again.
     reply.send = send
     proceed(outcomeOfBadInput(reply, route, payload, setup), (refusal) => {
-      void send(refusal ?? payload)
+      void send(asError(refusal ?? payload))
     })
     return reply
   }
+}
+
+/** The host's functions may throw anything, and `reply.send` answers 200 to what is no `Error`. */
+function asError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown
+  return Object.assign(new Error('toUser or toSession failed'), isObject(thrown) ? thrown : {})
 }
 
 function outcomeOfBadInput(
@@ -81,7 +88,7 @@ function outcomeOfBadInput(
   const { request } = reply
   const { scope } = setup
   const held = findRequestState(request)
-  if (held !== undefined && !isOutdated(held, request)) return carryOut(reply, held, setup)
+  if (held !== undefined && !isOutdated(held, request, setup)) return carryOut(reply, held, setup)
 
   const isSwitch = asksToSwitch(scope.engine.impersonation, describeRequest(request, scope, route))
   const mayBeUnready = !isSwitch && needsCustom(request, setup)
@@ -116,6 +123,10 @@ function hasBody({ method, headers }: FastifyRequest): boolean {
   return headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0'
 }
 
-function decidingHeadersOf({ headers }: FastifyRequest): string {
-  return `${headers.authorization}\n${String(headers[TARGET_HEADER])}`
+/** The values of the headers that name the target or can hold a token. */
+function decidingHeadersOf({ headers }: FastifyRequest, { authenticate }: Setup): string {
+  const names = ['authorization', TARGET_HEADER]
+  if (authenticate?.jwtHeader !== undefined) names.push(authenticate.jwtHeader.toLowerCase())
+  if (authenticate?.jwtCookie !== undefined) names.push('cookie')
+  return names.map((name) => String(headers[name])).join('\n')
 }

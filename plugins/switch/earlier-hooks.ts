@@ -19,7 +19,10 @@ export function watchSessionReads(app: FastifyInstance, scope: Scope): void {
     if (!('session' in request)) return done()
     const facts = { headers: request.headers, ignoresCookie: false }
     if (!asksToSwitch(scope.engine.impersonation, facts)) return done()
-    let session: unknown = request.session
+    // A getter of the host's is left in place, since it may find the session only later.
+    const property = Object.getOwnPropertyDescriptor(request, 'session')
+    if (property?.writable !== true) return done()
+    let session: unknown = property.value
     Object.defineProperty(request, 'session', {
       enumerable: true,
       configurable: true,

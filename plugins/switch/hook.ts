@@ -29,7 +29,7 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     done: HookHandlerDoneFunction
   ): void {
     const state = findRequestState(request)
-    if (state === undefined || isOutdated(state, request)) {
+    if (state === undefined || isOutdated(state, request, setup)) {
       controlHeaders(reply.raw, scope.engine.impersonation)
       const route = routeStateOf(request)
       if (isUntouched(request, route, scope)) return done()
@@ -39,7 +39,12 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
         done
       )
     } else if (state.stage === 'decided') {
-      proceed(carryOut(reply, state, setup), done)
+      const outcome = andThen(carryOut(reply, state, setup), (carriedOut) => {
+        // An earlier hook may have called `reply.callNotFound()` since the decision.
+        const isRerouted = carriedOut === 'go on' && routeStateOf(request) !== state.route
+        return (isRerouted ? refusalOfSecondPass(request, state) : undefined) ?? carriedOut
+      })
+      proceed(outcome, done)
     } else if (state.stage === 'carried out') {
       // `reply.callNotFound()` runs the preHandler hooks a second time.
       done(refusalOfSecondPass(request, state))
@@ -47,11 +52,23 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     // At any other stage an earlier pass is still at work, and the request goes on when that ends.
   }
 
+  /** `reply.callNotFound()` runs no `onRequest` hook before the not-found handler. */
+  function guardNotFound(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    done: HookHandlerDoneFunction
+  ): void {
+    if (request.is404) switchOnce(request, reply, done)
+    else done()
+  }
+
   app.decorate(SCOPE, scope)
   declareRequestState(app)
   app.decorateRequest('switchOnce', null as never)
   if (settings.hook === 'onRequest') {
     app.addHook('onRequest', switchOnce)
+    // The gateway runs no host code, so nothing calls its not-found handler.
+    if (settings.decoratorName !== undefined) app.addHook('preHandler', guardNotFound)
   } else {
     addEarlyHook(app, setup)
     app.addHook('preHandler', switchOnce)

@@ -23,10 +23,7 @@ export const MAX_REASON_BYTES = 512
 const TRACEPARENT =
   /^(?!ff)([\da-f]{2})-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(-[^,]*)?$/
 
-/**
- * As Node gives them: names in lower case, values in Latin-1, and a repeated header joined with ",
- * ".
- */
+/** As Node gives them: names in lower case, values in Latin-1, and repeats joined by commas. */
 export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>
 
 export function headerValue(headers: RequestHeaders, name: string): string | undefined {

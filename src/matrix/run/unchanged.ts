@@ -5,8 +5,7 @@ import { sideExchange, type Run } from './exchange.js'
 import { UnansweredError } from './service.js'
 
 const CHANGED = 'changed what unchanged reads'
-// A string is matched too, so that the digits in one are not taken for a number.
-const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]{15,}/g
+const ESCAPE_QUOTE_OR_LONG_NUMBER = /\\.|"|-?\d[\d.eE+-]{15}[\d.eE+-]*/g
 
 /** The read that shows whether a write happened. */
 export interface Watch {
@@ -113,9 +112,12 @@ async function snapshot({ call, owner, ignore }: Watch, run: Run): Promise<Snaps
 /** Reads long numbers as text, since two ids of 19 digits may round to the same number. */
 function parseExactly(text: string): unknown {
   if (parseJson(text) === undefined) return undefined
-  return parseJson(
-    text.replace(STRING_OR_LONG_NUMBER, (match) => (match.startsWith('"') ? match : `"${match}"`))
-  )
+  let isInString = false
+  const quoted = text.replace(ESCAPE_QUOTE_OR_LONG_NUMBER, (match) => {
+    if (match === '"') isInString = !isInString
+    return isInString || match === '"' ? match : `"${match}"`
+  })
+  return parseJson(quoted)
 }
 
 function* valuesIn(

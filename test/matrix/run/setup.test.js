@@ -97,6 +97,7 @@ t.test('unchanged compares the reads around a denied write', async (t) => {
       'pass',
       ['/at']
     ],
+    ['very many escapes', () => body({ a: '\n'.repeat(4_194_000) }), 'pass'],
     ['text', (done) => ({ body: `is ${done}` }), 'unexpected-access'],
     ['deleted', (done) => ({ status: done ? 404 : 200 }), 'unexpected-access'],
     ['taken over', (done) => ({ status: done ? 403 : 200 }), 'unexpected-access'],

@@ -83,7 +83,8 @@ function sized(users, grants, rules) {
 }
 
 /**
- * Each is `{ name, command(port, auditFile), target, tokens, auditLines }`, and may have `cores` and
+ * Each is `{ name, command(port, auditFile), target, tokens, auditLines }`, and may have `cores`
+ * and
  * `tunnel`.
  */
 export async function allContenders(upstream) {

@@ -11,16 +11,21 @@ export default {
   disableTypeChecks: '{src,plugins}/**/*.ts',
   ignorePatterns: ['/dist', '/.tap', '/.demo', '/coverage'],
   tap: {
+    // Each survivor costs a run of all that reach it, so these are only the quick, nearby tests.
     testFiles: [
-      'test/{decision,policy,identity,routes,authentication,browser}/**/*.test.js',
-      'test/plugins/{identity,refusals,response-headers,users}.test.js'
+      'test/decision/!(properties).test.js',
+      'test/{identity,routes,policy/grants}/*.test.js',
+      'test/policy/function-policy.test.js',
+      'test/authentication/jwt/{claims,tokens}.test.js',
+      'test/browser/impersonation.test.js',
+      'test/plugins/{identity,refusals}.test.js'
     ]
   },
   // A time-out counts as a catch, so it must not be one that a slow test can reach.
   timeoutMS: 30_000,
   dryRunTimeoutMinutes: 15,
   concurrency: 2,
-  // An interrupted run goes on from where it stopped.
+  // A later run tests only what has changed.
   incremental: true,
   incrementalFile: 'coverage/mutation/incremental.json',
   reporters: ['progress-append-only', 'clear-text', 'html'],

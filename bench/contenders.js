@@ -84,8 +84,7 @@ function sized(users, grants, rules) {
 
 /**
  * Each is `{ name, command(port, auditFile), target, tokens, auditLines }`, and may have `cores`
- * and
- * `tunnel`.
+ * and `tunnel`.
  */
 export async function allContenders(upstream) {
   const tokens = async (algorithm, count) =>

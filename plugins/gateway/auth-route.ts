@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { asksToSwitch } from '../../src/decision/facts.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import {
   AUTH_PATH,
@@ -37,13 +38,19 @@ export async function authRoute(
       headers['x-forwarded-host'] = original.origin.host
     }
     const subject = subjectOf(state, original.method, original.url, headers)
-    const refusal = refuseUnremoved(state, headers)
+    const isSwitch = asksToSwitch(state.engine.impersonation, { headers, ignoresCookie: false })
+    const refusal = refuseUnremoved(state, headers, isSwitch)
     return refusal === undefined ? subject : { ...subject, route: refusal }
   }
 
   async function allow(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const { state } = inFlightOf(request)
     const { identityRules, headerRules } = state
+    if (request.switchOnce?.switched === true) {
+      // That a token is a delegated one is known only after the decision.
+      const refusal = refuseUnremoved(state, request.headers, true)
+      if (refusal !== undefined) throw refusal
+    }
     const keepsOwnLogin = identityRules.keepsOwnLogin(request.switchOnce)
     const identity = keepsOwnLogin
       ? { authorization: request.headers.authorization ?? '' }

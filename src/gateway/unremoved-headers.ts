@@ -45,20 +45,19 @@ const removedByOptions = new WeakMap<GatewayOptions, ReadonlySet<string>>()
 
 /** The refusal of a question whose headers would tell the service of another identity, if any. */
 export function refuseUnremoved(
-  { options, headerRules, engine }: GatewayState,
-  headers: RequestHeaders
+  { options, headerRules }: GatewayState,
+  headers: RequestHeaders,
+  switched: boolean
 ): SwitchOnceError | undefined {
   const removed = removedByOptions.get(options) ?? removedNames(options)
   removedByOptions.set(options, removed)
-  const asksToSwitch =
-    headers[TARGET_HEADER] !== undefined || engine.impersonation.browser?.isIn(headers) === true
 
   function reachesService(name: string): boolean {
     if (removed.has(name)) return false
     // Proxies remove headers by exact name, and many upstreams read X_Auth_User as X-Auth-User.
     const usual = usualSpelling(name)
     if (removed.has(usual) || FORWARDED_CERTIFICATE_HEADERS.includes(usual)) return true
-    return headerRules.isIdentityHeader(name, asksToSwitch)
+    return headerRules.isIdentityHeader(name, switched)
   }
 
   const names = Object.keys(headers).filter(reachesService)

@@ -208,3 +208,18 @@ t.test("a proxy's own client certificate is never the caller", async (t) => {
     'dtanner'
   )
 })
+
+t.test("a delegated token is a switch, so the actor's own API key is refused", async (t) => {
+  const { url, audit } = await start(t, 'caddy')
+  const token = await issuer.token('dtanner', { act: { sub: 'root' } })
+  const delegated = { authorization: `Bearer ${token}` }
+  const question = forwarded('GET', '/orders/1')
+
+  const refused = await ask(url, question, { ...delegated, 'x-api-key': 'own' })
+  t.equal(codeOf(refused), '400 BAD_HEADER')
+  t.equal(refused.headers['x-auth-user'], undefined)
+  t.has((await audit(2))[1], { event: 'switch.finished', status: 400 })
+
+  t.has(await ask(url, question, delegated), { status: 200, headers: { 'x-auth-actor': 'root' } })
+  t.equal((await ask(url, question, { ...(await as('dtanner')), 'x-api-key': 'own' })).status, 200)
+})

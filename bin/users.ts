@@ -15,7 +15,7 @@ export function addUsers(program: Command): void {
         .choices(['enabled', 'disabled', 'any'])
         .default('enabled')
     )
-    .option('--search <text>', 'a part of the username or display name')
+    .option('--search <text>', 'a part of the username, the display name or an alias')
     .option('--limit <number>', 'the most users to print', wholeNumber(1, 1_000_000), 1000)
     .option('--json', 'print one JSON object a line')
     .action(async (flags: ListFlags) => {

@@ -21,8 +21,8 @@ export interface UserDirectory {
   /** Finds a user by name, ignoring letter case. Default status: `enabled`. */
   findUser(this: void, username: string, options?: { status?: Status }): Promise<User | undefined>
   /**
-   * Lists a page of users. `q` is a part of the username or display name, and `cursor` is the
-   * `next` of the page before. Default status: `enabled`.
+   * Lists a page of users. `q` is a part of the username, the display name or an alias, and
+   * `cursor` is the `next` of the page before. Default status: `enabled`.
    */
   listUsers(
     this: void,

@@ -26,7 +26,7 @@ export function writeSender(service: Service): Send {
       throw new UnansweredError(probe, `not sent, since a harmless request came first and ${doubt}`)
     }
     const response = await service.sendOnce(request)
-    // A 4xx has changed nothing. For example, Fastify rejects a bad body before the plugin's hook.
+    // A 4xx has changed nothing. For example, a guard or a rate limit may come before the switch.
     const mayHaveRun =
       codeOf(response) === undefined && (response.status < 400 || response.status >= 500)
     if (mayHaveRun && doubtAbout(request, response) !== undefined) unswitchedProbe = probe

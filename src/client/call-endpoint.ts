@@ -10,6 +10,8 @@ import {
   type ClientResponse
 } from './client.js'
 
+const REGISTER_HINT = 'A Fastify service must register fastify-switch-once/endpoints'
+
 /**
  * Calls one of our endpoints and returns its JSON, once it is sure whom the answer is about.
  * `foreign` lists codes that this endpoint never gives, and which thus come from some other route.
@@ -40,8 +42,9 @@ function failure(
 ): Error {
   const code = errorCodeOf(response) ?? body?.code
   if (typeof code !== 'string' || !code.startsWith('SWITCH_ONCE_') || foreign.includes(code)) {
+    const hint = response.status === 404 ? `. ${REGISTER_HINT}` : ''
     return new InputError(
-      `The service answered ${response.status}. Check that --url serves ${ENDPOINTS}`
+      `The service answered ${response.status}. Check that --url serves ${ENDPOINTS}${hint}`
     )
   }
   const detail = typeof body?.message === 'string' ? `: ${body.message}` : ''

@@ -121,6 +121,7 @@ t.test('an answer that is not about the target, or not ours, is never a yes or a
     [canI, 200, { 'x-switched-user': 'root' }, yes, 'did not switch to mary'],
     [canI, 200, switched, { ...yes, allowed: 'false' }, 'not one of ours'],
     [canI, 403, {}, { message: 'Forbidden' }, 'answered 403. Check that --url'],
+    [canI, 404, {}, { message: 'Not Found' }, 'must register fastify-switch-once/endpoints'],
     [whoami, 302, { location: url }, {}, 'answered 302']
   ]
   for (const [args, status, headers, body, stderr] of answers) {

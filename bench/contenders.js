@@ -168,11 +168,8 @@ export async function allContenders(upstream) {
     }
   })
 
+  // Those that are compared run close together, so that they meet the machine at the same speed.
   return Object.entries({
-    'bare Fastify': { command: (port) => script('bare', { port }) },
-    'by hand': byHand(),
-    'by hand, cached': byHand({ cache: true }),
-    plugin: plugin(small),
     'plugin, unswitched': {
       ...plugin(small),
       auditLines: undefined,
@@ -184,7 +181,11 @@ export async function allContenders(upstream) {
       command: (port, file) =>
         script('plugin', { port, options: { ...options(small, file), unswitched: 'pass' } })
     },
+    'bare Fastify': { command: (port) => script('bare', { port }) },
+    plugin: plugin(small),
     'plugin, large': plugin(large),
+    'by hand, cached': byHand({ cache: true }),
+    'by hand': byHand(),
     'by hand, new tokens': { ...byHand(), tokens: fresh },
     'plugin, new tokens': { ...plugin(small), tokens: fresh },
     'plugin, TLS and token': { ...plugin(small, https), tunnel: tunnel() },
@@ -193,13 +194,13 @@ export async function allContenders(upstream) {
       tunnel: tunnel(client),
       tokens: undefined
     },
-    'bare relay': { command: (port) => script('relay', { port, upstream }) },
-    'by-hand proxy': byHand({ upstream }),
-    'HAProxy, RS256': inHaproxy('RS256'),
-    gateway: gateway(small),
     'HAProxy, ES256': inHaproxy('ES256'),
     'gateway, ES256': gateway(small, 'ES256'),
+    'HAProxy, RS256': inHaproxy('RS256'),
+    'bare relay': { command: (port) => script('relay', { port, upstream }) },
+    gateway: gateway(small),
     'gateway, large': gateway(large),
+    'by-hand proxy': byHand({ upstream }),
     'by-hand proxy, new tokens': { ...byHand({ upstream }), tokens: fresh },
     'gateway, new tokens': { ...gateway(small), tokens: fresh },
     'gateway, two workers': {

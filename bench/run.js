@@ -1,5 +1,5 @@
 // npm run bench [-- throughput memory matrix files]
-//   [--rounds 5] [--seconds 5] [--only REGEXP] [--requests 1000000]
+//   [--rounds 9] [--seconds 2] [--only REGEXP] [--requests 1000000]
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { systemProgram } from '../test/helpers/processes.js'
@@ -22,7 +22,7 @@ const {
   positionals
 } = parseArgs({
   allowPositionals: true,
-  options: { rounds: text('5'), seconds: text('5'), requests: text('1000000'), only: text('') }
+  options: { rounds: text('9'), seconds: text('2'), requests: text('1000000'), only: text('') }
 })
 const settings = { only: new RegExp(only) }
 for (const [name, value] of Object.entries(numbers)) {

@@ -6,6 +6,7 @@ import { LOAD_CORE, runOn, SERVER_CORE, startOn, usageOf } from './processes.js'
 import { median, printTable } from './report.js'
 
 const CONNECTIONS = 64
+const WARM_UP_SECONDS = 5
 
 // Each contender, and what it is compared with.
 const RATIOS = [
@@ -78,7 +79,7 @@ export async function throughput(upstream, { rounds, seconds, only }) {
   for (const contender of await allContenders(upstream)) {
     if (only.test(contender.name)) servers.push(await start(contender))
   }
-  for (const server of servers) await load(server, 2 * seconds)
+  for (const server of servers) await load(server, WARM_UP_SECONDS)
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`)
     for (const server of round % 2 === 1 ? servers : servers.toReversed()) {
@@ -108,12 +109,14 @@ export async function throughput(upstream, { rounds, seconds, only }) {
     })
   )
   printTable(
-    ['Contender', 'Against', 'Ratio'],
+    ['Contender', 'Against', 'Ratio', 'Lowest to highest'],
     RATIOS.flatMap(([name, other]) => {
       const pair = [name, other].map((wanted) => servers.find((server) => server.name === wanted))
       if (pair.includes(undefined)) return []
-      const ratio = middle(pair[0], 'rate') / middle(pair[1], 'rate')
-      return [[name, other, ratio.toFixed(2)]]
+      // A machine's speed drifts, so each sample is compared with the other's of the same round.
+      const ratios = pair[0].samples.map(({ rate }, round) => rate / pair[1].samples[round].rate)
+      const range = [Math.min(...ratios), Math.max(...ratios)].map((ratio) => ratio.toFixed(2))
+      return [[name, other, median(ratios).toFixed(2), range.join(' to ')]]
     })
   )
 }

@@ -1,12 +1,12 @@
 import { inspect } from 'node:util'
 import { Type, type Static } from '@sinclair/typebox'
-import { pino, type Logger } from 'pino'
 import { OptionError } from '../config/input-error.js'
 import { fileProblem } from '../config/text-file.js'
 import { FilePath, Section, Timeout } from '../config/types.js'
 import type { Context } from '../support/context.js'
 import { Destination } from './destination.js'
 import { AUDIT_EVENTS, isAuditEvent } from './events.js'
+import { formatLine, membersOf } from './line.js'
 import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
@@ -30,18 +30,14 @@ export type AuditListener<Event extends AuditEvent> = (record: AuditRecord<Event
 interface Timestamp {
   readonly now: number
   readonly time: string
-  readonly json: string
 }
 
 /** The audit log and its listeners. It outlives a reload of the configuration. */
 export class AuditLog {
   #writer: BatchWriter | undefined
   #timestamp = timestampAt(0)
-  readonly #pino = pino(
-    { base: null, timestamp: () => this.#timestamp.json },
-    { write: (line) => this.#writer?.append(line) }
-  )
-  readonly #loggers: Partial<Record<AuditEvent, Logger>> = {}
+  /** The fields of each grant as text, kept for its `switch.finished`. */
+  readonly #granted = new WeakMap<AuditFields, string>()
   readonly #listeners = new Map<AuditEvent, Set<AuditListener<never>>>()
 
   constructor(private readonly context: Context) {}
@@ -67,18 +63,17 @@ export class AuditLog {
     auditFields: AuditFields,
     details: AuditDetails[Event]
   ): void {
-    // On Node 20, adding to a copy made by a spread costs more than writing the whole record.
-    const fields: AuditFields = Object.assign({}, auditFields, details)
-    if (event === 'switch.refused' && fields.path) {
-      fields.path = fields.path.slice(0, MAX_REFUSED_PATH_LENGTH)
-    }
-    const notify = this.#append(event, fields)
+    const fields = event === 'switch.refused' ? withShortPath(auditFields) : auditFields
+    const text = this.#granted.get(fields) ?? membersOf(fields)
+    const notify = this.#append(event, fields, text, details)
     notify?.()
   }
 
   /** Records what must not happen until its record is written. Rejects with UNAVAILABLE. */
   commit(event: 'switch.granted', auditFields: AuditFields): Promise<void> {
-    const notify = this.#append(event, auditFields)
+    const text = membersOf(auditFields)
+    this.#granted.set(auditFields, text)
+    const notify = this.#append(event, auditFields, text)
     return notify === undefined ? this.#written() : this.#written().then(notify)
   }
 
@@ -90,7 +85,7 @@ export class AuditLog {
     event: 'user.disabled' | 'user.enabled',
     auditFields: AuditFields
   ): Promise<() => void> {
-    const notify = this.#append(event, auditFields)
+    const notify = this.#append(event, auditFields, membersOf(auditFields))
     await this.#written()
     return () => notify?.()
   }
@@ -125,13 +120,18 @@ export class AuditLog {
   }
 
   /** Queues the record. If the event has listeners, it returns a function that notifies them. */
-  #append(event: AuditEvent, fields: AuditFields): (() => void) | undefined {
+  #append(
+    event: AuditEvent,
+    fields: AuditFields,
+    text: string,
+    details?: object
+  ): (() => void) | undefined {
     const now = this.context.now()
     if (now !== this.#timestamp.now) this.#timestamp = timestampAt(now)
-    this.#loggers[event] ??= this.#pino.child({ event })
-    this.#loggers[event].info(fields)
+    const { time } = this.#timestamp
+    this.#writer?.append(formatLine(time, event, text, details && membersOf(details)))
     if (!this.#listeners.has(event)) return undefined
-    const record = { time: this.#timestamp.time, event, ...fields } as AuditRecord
+    const record = { time, event, ...fields, ...details } as AuditRecord
     return () => this.#notify(record)
   }
 
@@ -156,7 +156,10 @@ export class AuditLog {
   }
 }
 
+function withShortPath(fields: AuditFields): AuditFields {
+  return { ...fields, path: fields.path?.slice(0, MAX_REFUSED_PATH_LENGTH) ?? null }
+}
+
 function timestampAt(now: number): Timestamp {
-  const time = new Date(now).toISOString()
-  return { now, time, json: `,"time":"${time}"` }
+  return { now, time: new Date(now).toISOString() }
 }

@@ -223,3 +223,15 @@ t.test("a record has any method override, and a refusal's path is cut", async (t
   t.hasStrict(granted, { method: 'GET', methodOverrides: ['DELETE', 'PUT'] })
   t.equal(refused.path.length, 512)
 })
+
+t.test('a request id of any kind stays one field of its line', async (t) => {
+  const ids = [7n, 8, 'a"}\n{"event":"forged', '\ud800']
+  const queue = [...ids]
+  const { app, audit } = await buildService(t, {}, { genReqId: () => queue.shift() })
+  const headers = await as('root', 'mary')
+  while (queue.length > 0) t.equal((await app.inject({ url: '/me', headers })).statusCode, 200)
+  t.strictSame(
+    (await audit(8)).map(({ requestId }) => requestId),
+    ['7', ...ids.slice(1)].flatMap((id) => [id, id])
+  )
+})

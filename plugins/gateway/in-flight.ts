@@ -51,7 +51,8 @@ export function inFlightOf(request: FastifyRequest): InFlightRequest {
 }
 
 /**
- * Adds the gateway's first hook. The decision follows synchronously, and so uses the same state.
+ * Adds the gateway's first hook. The decision begins synchronously after it, and so uses the same
+ * state.
  */
 export function trackInFlight(
   app: FastifyInstance,

@@ -5,7 +5,7 @@ import { identityHeaders, type IdentityHeaders } from '../../src/gateway/proxy/i
 import { Relay } from '../../src/gateway/proxy/relay.js'
 import { upstreamFor } from '../../src/gateway/proxy/upstreams.js'
 import { ENDPOINTS, type Rule } from '../../src/routes/rules.js'
-import { isPromise } from '../../src/support/steps.js'
+import { isPromise } from '../../src/support/promises.js'
 import { isGone } from '../switch/ending.js'
 import { factsOf, OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'

@@ -3,7 +3,6 @@ import { asksToSwitch } from '../../src/decision/facts.js'
 import { TARGET_HEADER } from '../../src/identity/headers.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { isObject } from '../../src/support/json.js'
-import { andThen, type MaybePromise } from '../../src/support/steps.js'
 import { carryOut, decideRequest, proceed, type Outcome } from './carry-out.js'
 import { hasHooksLeft } from './earlier-hooks.js'
 import { describeRequest, isUntouched } from './facts.js'
@@ -29,10 +28,7 @@ export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
     if (isUntouched(request, route, setup.scope)) return done()
     decideOnBadInput(reply, route, setup)
     if (!expectsBody || needsCustom(request, setup)) return done()
-    proceed(
-      andThen(decideRequest(reply, route, setup), (state) => refuseOrHold(reply, state, setup)),
-      done
-    )
+    proceed(refuseOrHold(reply, route, setup), done)
   })
 }
 
@@ -41,11 +37,12 @@ export function isOutdated(state: RequestState, request: FastifyRequest, setup: 
   return state.stage === 'decided' && state.heldFor !== decidingHeadersOf(request, setup)
 }
 
-function refuseOrHold(
+async function refuseOrHold(
   reply: FastifyReply,
-  state: RequestState,
+  route: RouteState,
   setup: Setup
-): MaybePromise<Outcome> {
+): Promise<Outcome> {
+  const state = await decideRequest(reply, route, setup)
   const { answer, stage } = state
   const isRefused = answer instanceof SwitchOnceError || answer?.denial !== undefined
   if (isRefused || stage === 'dropped') return carryOut(reply, state, setup)
@@ -79,12 +76,12 @@ function asError(thrown: unknown): Error {
   return Object.assign(new Error('toUser or toSession failed'), isObject(thrown) ? thrown : {})
 }
 
-function outcomeOfBadInput(
+async function outcomeOfBadInput(
   reply: FastifyReply,
   route: RouteState,
   error: Error,
   setup: Setup
-): MaybePromise<Outcome> {
+): Promise<Outcome> {
   const { request } = reply
   const { scope } = setup
   const held = findRequestState(request)
@@ -94,11 +91,10 @@ function outcomeOfBadInput(
   const mayBeUnready = !isSwitch && needsCustom(request, setup)
   // `custom` may rely on a hook that has not run, and would then turn away a user who is logged in.
   if (mayBeUnready && hasHooksLeft(request, 'validationContext' in error)) return 'go on'
-  return andThen(decideRequest(reply, route, setup), (state) => {
-    // It may also have failed for want of the body, which is the client's fault and no outage.
-    const hasFailed = state.answer instanceof SwitchOnceError && state.answer.statusCode === 503
-    return mayBeUnready && hasFailed ? 'go on' : carryOut(reply, state, setup)
-  })
+  const state = await decideRequest(reply, route, setup)
+  // It may also have failed for want of the body, which is the client's fault and no outage.
+  const hasFailed = state.answer instanceof SwitchOnceError && state.answer.statusCode === 503
+  return mayBeUnready && hasFailed ? 'go on' : carryOut(reply, state, setup)
 }
 
 function isBadInput(payload: unknown, request: FastifyRequest): payload is Error {

@@ -7,7 +7,6 @@ import { asksToSwitch } from '../../src/decision/facts.js'
 import type { Identity } from '../../src/identity/identity.js'
 import { allows, needsRoles } from '../../src/routes/access.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
-import { andThen, isPromise, run, type MaybePromise, type Steps } from '../../src/support/steps.js'
 import { hideCookies } from './caller-cookies.js'
 import { warnOfEarlierGuard } from './earlier-hooks.js'
 import { hideCaller, hostUserOf, restoreCaller, showCaller, showTarget } from './effective-user.js'
@@ -27,11 +26,11 @@ export type Outcome = 'go on' | 'dropped' | Error
 const UNDECIDED: Decision = Object.freeze({ identity: null, denial: undefined })
 
 /** Decides and audits a request. Nothing that the host can see changes until `carryOut`. */
-export function decideRequest(
+export async function decideRequest(
   reply: FastifyReply,
   route: RouteState,
   setup: Setup
-): MaybePromise<RequestState> {
+): Promise<RequestState> {
   const { request } = reply
   const { engine } = setup.scope
   const facts = describeRequest(request, setup.scope, route)
@@ -43,33 +42,63 @@ export function decideRequest(
   }
   const isOpen = route.own?.open === true && !asksToSwitch(engine.impersonation, facts)
 
-  return andThen(isOpen ? UNDECIDED : admit(engine, facts, state.auditFields), (answer) => {
-    state.answer = answer
-    state.stage = 'decided'
-    if (!(answer instanceof SwitchOnceError) && answer.identity?.switched === true) {
-      watchEnd(reply, state, answer.identity, setup)
-    }
-    return state
-  })
+  const answer = isOpen ? UNDECIDED : await admit(engine, facts, state.auditFields)
+  state.answer = answer
+  state.stage = 'decided'
+  if (!(answer instanceof SwitchOnceError) && answer.identity?.switched === true) {
+    watchEnd(reply, state, answer.identity, setup)
+  }
+  return state
 }
 
-export function carryOut(
+/** Shows the host the effective user, or gives the refusal. */
+export async function carryOut(
   reply: FastifyReply,
   state: RequestState,
   setup: Setup
-): MaybePromise<Outcome> {
+): Promise<Outcome> {
   if (state.stage === 'dropped') return 'dropped'
   state.stage = 'carrying out'
   // More of the host's hooks have run since a decision that came before the body.
   if (state.heldFor !== undefined) state.hostUser = hostUserOf(reply.request, setup)
-  return run(applyAnswer(reply, state, setup))
+  const { answer, engine, facts } = state
+  try {
+    if (answer === undefined) throw new Error('the request has not been decided')
+    if (answer instanceof SwitchOnceError) {
+      clearUnusableCookie(reply, answer, engine, facts)
+      state.failure = withFinishHint(answer, engine, facts, setup.prefix)
+      return state.failure
+    }
+    const { identity, denial, alias } = answer
+    // The property is declared read-only for hosts.
+    const writable: { switchOnce: Identity | null } = reply.request
+    writable.switchOnce = identity
+    if (identity?.switched === true) {
+      const response = controlHeaders(reply.raw, engine.impersonation)
+      response.switchedTo = identity.user.username
+      response.alias = alias
+      await swap(reply, state, identity, setup)
+    } else if (identity !== null) {
+      await showCaller(reply.request, state, identity.user, setup)
+    }
+    return denial ?? 'go on'
+  } catch (error) {
+    // Fastify takes a falsy error for success.
+    state.failure = error ? (error as Error) : new Error('toUser or toSession failed')
+    return state.failure
+  } finally {
+    state.stage = 'carried out'
+  }
 }
 
 /** Ends a hook with this outcome. */
-export function proceed(outcome: MaybePromise<Outcome>, done: HookHandlerDoneFunction): void {
-  if (isPromise(outcome)) outcome.then((settled) => proceed(settled, done)).catch(done)
-  else if (outcome === 'go on') done()
-  else if (outcome !== 'dropped') done(outcome)
+export function proceed(outcome: Promise<Outcome>, done: HookHandlerDoneFunction): void {
+  outcome
+    .then((settled) => {
+      if (settled === 'go on') done()
+      else if (settled !== 'dropped') done(settled)
+    })
+    .catch(done)
 }
 
 /**
@@ -88,54 +117,23 @@ export function refusalOfSecondPass(
   return identity?.switched === true && !access.impersonation ? routeForbids() : undefined
 }
 
-function* applyAnswer(reply: FastifyReply, state: RequestState, setup: Setup): Steps<Outcome> {
-  const { answer, engine, facts } = state
-  try {
-    if (answer === undefined) throw new Error('the request has not been decided')
-    if (answer instanceof SwitchOnceError) {
-      clearUnusableCookie(reply, answer, engine, facts)
-      state.failure = withFinishHint(answer, engine, facts, setup.prefix)
-      return state.failure
-    }
-    const { identity, denial, alias } = answer
-    // The property is declared read-only for hosts.
-    const writable: { switchOnce: Identity | null } = reply.request
-    writable.switchOnce = identity
-    if (identity?.switched === true) {
-      const response = controlHeaders(reply.raw, engine.impersonation)
-      response.switchedTo = identity.user.username
-      response.alias = alias
-      yield* swap(reply, state, identity, setup)
-    } else if (identity !== null) {
-      yield* showCaller(reply.request, state, identity.user, setup)
-    }
-    return denial ?? 'go on'
-  } catch (error) {
-    // Fastify takes a falsy error for success.
-    state.failure = error ? (error as Error) : new Error('toUser or toSession failed')
-    return state.failure
-  } finally {
-    state.stage = 'carried out'
-  }
-}
-
 /** All that is the caller's goes first, so that it is gone even if the host's functions fail. */
-function* swap(
+async function swap(
   reply: FastifyReply,
   state: RequestState,
   { user, caller }: Identity,
   setup: Setup
-): Steps<void> {
+): Promise<void> {
   const { request } = reply
   const { impersonation } = state.engine
   warnOfEarlierGuard(request, state, setup)
   nameInLog(reply, user.username, caller.username)
   hideCaller(request, setup)
-  if (impersonation.allowCookies) return yield* showTarget(request, state, user, setup)
+  if (impersonation.allowCookies) return showTarget(request, state, user, setup)
   hideCookies(request, impersonation.passCookies)
   const sessions = replaceSessions(request, setup)
-  yield* showTarget(request, state, user, setup)
-  yield* fillSessions(request, sessions, user, setup)
+  await showTarget(request, state, user, setup)
+  await fillSessions(request, sessions, user, setup)
 }
 
 function nameInLog(reply: FastifyReply, user: string, actor: string): void {

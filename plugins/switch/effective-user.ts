@@ -6,10 +6,8 @@ import {
   callWithin,
   HOST_TIMEOUT_MS,
   isPromise,
-  wait,
-  type MaybePromise,
-  type Steps
-} from '../../src/support/steps.js'
+  type MaybePromise
+} from '../../src/support/promises.js'
 import { hasMiddleware } from './facts.js'
 import { findRequestState, requestStateOf, type RequestState } from './request-state.js'
 import type { HookSettings } from './scope.js'
@@ -37,24 +35,24 @@ export function hostUserOf(request: FastifyRequest, { decoratorName }: HookSetti
  * Sets `request.user` on an unswitched request. Where the host has a login of its own at work, on
  * a public route or under `unswitched: 'pass'`, its value stands and it may write another.
  */
-export function* showCaller(
+export async function showCaller(
   request: FastifyRequest,
   state: RequestState,
   caller: User,
   settings: HookSettings
-): Steps<void> {
+): Promise<void> {
   const { decoratorName } = settings
   if (decoratorName === undefined) return
   const isPass = state.engine.unswitched === 'pass'
   if (!isPass && !isPublic(state)) {
-    state.shownUser = yield* wait(convert(request, caller, settings))
+    state.shownUser = await convert(request, caller, settings)
     Object.defineProperty(request, decoratorName, PINNED_USER)
     return
   }
   // What `custom` has written counts as the host's own only under `pass`.
   const hostUser = isPass ? hostUserOf(request, settings) : state.hostUser
   if (hostUser !== undefined) return
-  Reflect.set(request, decoratorName, yield* wait(convert(request, caller, settings)))
+  Reflect.set(request, decoratorName, await convert(request, caller, settings))
 }
 
 /** Pins each property in which the host may keep the caller. They are null until `showTarget`. */
@@ -71,13 +69,13 @@ export function hideCaller(request: FastifyRequest, { decoratorName }: HookSetti
   }
 }
 
-export function* showTarget(
+export async function showTarget(
   request: FastifyRequest,
   state: RequestState,
   target: User,
   settings: HookSettings
-): Steps<void> {
-  state.shownUser = yield* wait(convert(request, target, settings))
+): Promise<void> {
+  state.shownUser = await convert(request, target, settings)
 }
 
 /**

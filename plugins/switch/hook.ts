@@ -5,17 +5,16 @@ import type {
   HookHandlerDoneFunction
 } from 'fastify'
 import { SwitchOnceError } from '../../src/support/errors.js'
-import { andThen } from '../../src/support/steps.js'
 import { addEarlyHook, isOutdated } from './before-body.js'
-import { carryOut, decideRequest, proceed, refusalOfSecondPass } from './carry-out.js'
+import { carryOut, decideRequest, proceed, refusalOfSecondPass, type Outcome } from './carry-out.js'
 import { warnOfEarlierAnswer } from './earlier-hooks.js'
 import { noteTimeout } from './ending.js'
 import { isUntouched } from './facts.js'
 import { withRefusalPage } from './refusal-page.js'
 import { addErrorHeaders } from './error-headers.js'
-import { declareRequestState, findRequestState } from './request-state.js'
+import { declareRequestState, findRequestState, type RequestState } from './request-state.js'
 import { controlHeaders } from './response-headers.js'
-import { routeStateOf } from './route-config.js'
+import { routeStateOf, type RouteState } from './route-config.js'
 import { SCOPE, type HookSettings, type Scope, type Setup } from './scope.js'
 
 /** Puts the decision in front of every route in this scope, and carries it out. */
@@ -33,18 +32,9 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
       controlHeaders(reply.raw, scope.engine.impersonation)
       const route = routeStateOf(request)
       if (isUntouched(request, route, scope)) return done()
-      const decided = decideRequest(reply, route, setup)
-      proceed(
-        andThen(decided, (fresh) => carryOut(reply, fresh, setup)),
-        done
-      )
+      proceed(decideAndCarryOut(reply, route, setup), done)
     } else if (state.stage === 'decided') {
-      const outcome = andThen(carryOut(reply, state, setup), (carriedOut) => {
-        // An earlier hook may have called `reply.callNotFound()` since the decision.
-        const isRerouted = carriedOut === 'go on' && routeStateOf(request) !== state.route
-        return (isRerouted ? refusalOfSecondPass(request, state) : undefined) ?? carriedOut
-      })
-      proceed(outcome, done)
+      proceed(carryOutHeld(reply, state, setup), done)
     } else if (state.stage === 'carried out') {
       // `reply.callNotFound()` runs the preHandler hooks a second time.
       done(refusalOfSecondPass(request, state))
@@ -88,4 +78,26 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     }
     done()
   })
+}
+
+async function decideAndCarryOut(
+  reply: FastifyReply,
+  route: RouteState,
+  setup: Setup
+): Promise<Outcome> {
+  const state = await decideRequest(reply, route, setup)
+  return await carryOut(reply, state, setup)
+}
+
+/** Carries out a decision that was reached before the body. */
+async function carryOutHeld(
+  reply: FastifyReply,
+  state: RequestState,
+  setup: Setup
+): Promise<Outcome> {
+  const { request } = reply
+  const outcome = await carryOut(reply, state, setup)
+  // An earlier hook may have called `reply.callNotFound()` since the decision.
+  const isRerouted = outcome === 'go on' && routeStateOf(request) !== state.route
+  return (isRerouted ? refusalOfSecondPass(request, state) : undefined) ?? outcome
 }

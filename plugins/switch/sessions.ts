@@ -1,11 +1,14 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { User } from '../../src/identity/user.js'
 import { isObject } from '../../src/support/json.js'
-import { callWithin, HOST_TIMEOUT_MS, wait, type Steps } from '../../src/support/steps.js'
+import { callWithin, HOST_TIMEOUT_MS } from '../../src/support/promises.js'
 import { hasMiddleware } from './facts.js'
 import { findRequestState, requestStateOf } from './request-state.js'
 import type { HookSettings } from './scope.js'
 import { createThrowaway, type ThrowawaySession } from './throwaway-session.js'
+
+// Every request has these, and reading a descriptor is slow.
+const NEVER_SESSIONS = new Set(['id', 'params', 'raw', 'query', 'log', 'body', 'switchOnce'])
 
 /** Puts an empty throwaway in the place of each of the request's sessions, and returns them. */
 export function replaceSessions(
@@ -28,14 +31,14 @@ export function replaceSessions(
   return sessions
 }
 
-export function* fillSessions(
+export async function fillSessions(
   request: FastifyRequest,
   sessions: readonly ThrowawaySession[],
   target: User,
   { toSession }: HookSettings
-): Steps<void> {
+): Promise<void> {
   if (toSession === undefined) return
-  const data: unknown = yield* wait(callWithin(HOST_TIMEOUT_MS, () => toSession(target, request)))
+  const data: unknown = await callWithin(HOST_TIMEOUT_MS, () => toSession(target, request))
   if (data === undefined || data === null) return
   if (!isObject(data)) throw new TypeError('toSession must return an object, or nothing')
   requestStateOf(request).sessionData = data
@@ -57,10 +60,11 @@ export function fillLaterSessions(app: FastifyInstance): void {
 
 /** @fastify/secure-session can keep sessions under any names, so they are known by their shape. */
 function sessionNamesOf(request: FastifyRequest): string[] {
-  // Descriptors are read, so that no getter of the host's runs.
-  return Object.entries(Object.getOwnPropertyDescriptors(request))
-    .filter(([, { value }]) => isSession(value))
-    .map(([name]) => name)
+  return Object.keys(request).filter((name) => {
+    if (NEVER_SESSIONS.has(name)) return false
+    // The descriptor is read, so that no getter of the host's runs.
+    return isSession(Object.getOwnPropertyDescriptor(request, name)?.value)
+  })
 }
 
 function isSession(value: unknown): boolean {

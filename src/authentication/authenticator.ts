@@ -1,7 +1,7 @@
 import { SwitchOnceError } from '../support/errors.js'
 import type { RequestHeaders } from '../identity/headers.js'
 import type { AuthMethod } from '../identity/identity.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 
 /** One party in a token's `act` claim (RFC 8693). */
 export interface Actor {

@@ -2,7 +2,7 @@ import { OptionError } from '../config/input-error.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
 import type { Context } from '../support/context.js'
 import { limitedWarn, type LimitedWarn } from '../support/limited-log.js'
-import { isPromise, type MaybePromise } from '../support/steps.js'
+import { isPromise, type MaybePromise } from '../support/promises.js'
 import {
   isRepeated,
   rejected,

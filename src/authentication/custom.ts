@@ -2,7 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { Flag, Names, Section, Text } from '../config/types.js'
 import { validate } from '../config/validate.js'
 import { SwitchOnceError, unavailable } from '../support/errors.js'
-import { callWithin, HOST_TIMEOUT_MS, run, wait, type Steps } from '../support/steps.js'
+import { callWithin, HOST_TIMEOUT_MS } from '../support/promises.js'
 import type { Authenticator, Credential } from './authenticator.js'
 
 type Name = string | number | bigint
@@ -65,9 +65,9 @@ class LoginRefusal extends SwitchOnceError {
 }
 
 export function customAuthenticator(custom: CustomAuthenticate<never>): Authenticator {
-  function* authenticate(request: unknown): Steps<Credential | undefined> {
+  return async ({ native }) => {
     try {
-      const answer = yield* wait(callWithin(HOST_TIMEOUT_MS, () => custom(request as never)))
+      const answer = await callWithin(HOST_TIMEOUT_MS, () => custom(native as never))
       if (answer === undefined || answer === null) return undefined
       if (answer !== false && answer !== '') return credentialOf(answer)
     } catch (error) {
@@ -78,7 +78,6 @@ export function customAuthenticator(custom: CustomAuthenticate<never>): Authenti
     }
     throw new LoginRefusal(401)
   }
-  return (request) => run(authenticate(request.native))
 }
 
 /** Login libraries throw a 4xx for a wrong password, a malformed token or a locked account. */

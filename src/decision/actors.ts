@@ -3,7 +3,6 @@ import { actorOf } from '../authentication/principal.js'
 import type { Directory } from '../directory/directory.js'
 import type { User } from '../identity/user.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { wait, type Steps } from '../support/steps.js'
 
 /** An actor of another issuer is named with that issuer, so that nobody takes them for our user. */
 export function nameOfActor({ id, name, username, issuer }: Actor): string {
@@ -14,18 +13,18 @@ export function nameOfActor({ id, name, username, issuer }: Actor): string {
  * The user whom one party in `act` stands for. The issuer vouches for its actors, so one who is not
  * in the directory is a user with no roles.
  */
-export function* findActor(
+export async function findActor(
   directory: Directory,
   credential: Credential,
   { mayName }: Delegation,
   actor: Actor
-): Steps<User> {
+): Promise<User> {
   const name = nameOfActor(actor)
   if (actor.issuer !== undefined) return actorOf(credential, name, undefined)
 
   const named: User[] = []
   for (const spelling of new Set([name, actor.name])) {
-    const entry = yield* wait(directory.lookUp(spelling))
+    const entry = await directory.lookUp(spelling)
     if (entry !== undefined) named.push(actorOf(credential, spelling, entry))
   }
 
@@ -33,7 +32,7 @@ export function* findActor(
   // powers. It is looked up as an id only to see whether that user is disabled.
   const isSubAName = actor.username === actor.name
   const needsId = !isSubAName || named.length === 0
-  const withId = needsId ? yield* wait(directory.lookUpById(actor.id)) : []
+  const withId = needsId ? await directory.lookUpById(actor.id) : []
   const ownWithId = withId.filter(({ username }) => mayName(username))
   const disabled = [...named, ...ownWithId].find((user) => !user.enabled)
   if (disabled !== undefined) return disabled

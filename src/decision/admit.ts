@@ -3,7 +3,6 @@ import type { Engine } from './engine.js'
 import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { headerValue, TARGET_HEADER, traceIdOf } from '../identity/headers.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
-import { run, type MaybePromise, type Steps } from '../support/steps.js'
 import { decide, type Decision } from './decide.js'
 import { asksToSwitch, type RequestFacts } from './facts.js'
 
@@ -14,20 +13,29 @@ const MAX_HOST_LENGTH = 259
  * Decides a real request and audits the answer. Where the switch is granted, whoever called this
  * must later write `switch.finished`, with the same fields.
  */
-export function admit(
+export async function admit(
   engine: Engine,
   request: RequestFacts,
   auditFields: AuditFields
-): MaybePromise<Decision | SwitchOnceError> {
-  return run(decideAndAudit(engine, request, auditFields))
+): Promise<Decision | SwitchOnceError> {
+  const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
+  try {
+    return await decide(engine, request, auditFields, recordGrant)
+  } catch (error) {
+    const refusal = asRefusal(error)
+    const { code, check } = refusal
+    const isSwitch = auditFields.target !== null || asksToSwitch(engine.impersonation, request)
+    if (isSwitch) engine.audit.note('switch.refused', auditFields, { code, check })
+    return refusal
+  }
 }
 
 /** What `admit` would answer, with nothing written. */
 export function preview(
   engine: Engine,
   request: RequestFacts
-): MaybePromise<Decision | SwitchOnceError> {
-  return run(catchRefusal(decide(engine, request, auditFieldsFrom(request))))
+): Promise<Decision | SwitchOnceError> {
+  return decide(engine, request, auditFieldsFrom(request)).catch(asRefusal)
 }
 
 /** What the audit record can say of a request before it is decided. */
@@ -58,26 +66,7 @@ function hostOf({ host, headers }: RequestFacts): string | undefined {
   return asked?.slice(0, MAX_HOST_LENGTH)
 }
 
-function* decideAndAudit(
-  engine: Engine,
-  request: RequestFacts,
-  auditFields: AuditFields
-): Steps<Decision | SwitchOnceError> {
-  const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
-  const answer = yield* catchRefusal(decide(engine, request, auditFields, recordGrant))
-  if (!(answer instanceof SwitchOnceError)) return answer
-  const isSwitch = auditFields.target !== null || asksToSwitch(engine.impersonation, request)
-  if (isSwitch) {
-    engine.audit.note('switch.refused', auditFields, { code: answer.code, check: answer.check })
-  }
-  return answer
-}
-
 /** Whatever goes wrong in a decision, the answer is a refusal. */
-function* catchRefusal(steps: Steps<Decision>): Steps<Decision | SwitchOnceError> {
-  try {
-    return yield* steps
-  } catch (error) {
-    return error instanceof SwitchOnceError ? error : unavailable('Authorization', error)
-  }
+function asRefusal(error: unknown): SwitchOnceError {
+  return error instanceof SwitchOnceError ? error : unavailable('Authorization', error)
 }

@@ -7,7 +7,6 @@ import { narrowerLimit, permitFor, type Permit } from '../policy/grants/permit.j
 import { notPermitted } from '../policy/refusals.js'
 import { allows, type Access } from '../routes/access.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { wait, type Steps } from '../support/steps.js'
 import type { Engine } from './engine.js'
 import {
   asksToSwitch,
@@ -39,14 +38,14 @@ const LEFT_ALONE: Decision = Object.freeze({ ...ANONYMOUS, leftAlone: true })
 
 /**
  * The one function that decides a request. A refusal is thrown, and `auditFields` then holds what
- * was known by that step. Read `yield` and `yield*` as `await`: see support/steps.ts.
+ * was known by that step.
  */
-export function* decide(
+export async function decide(
   engine: Engine,
   request: RequestFacts,
   auditFields: AuditFields,
   recordGrant?: RecordGrant
-): Steps<Decision> {
+): Promise<Decision> {
   if (isLeftAlone(engine, request)) return LEFT_ALONE
   const { impersonation } = engine
   const { grants, policies } = impersonation
@@ -55,7 +54,7 @@ export function* decide(
   const isSwitchAsked = asksToSwitch(impersonation, request)
 
   // 1. Authenticate the caller. Only a public route, with no switch, can do without one.
-  const login = yield* logIn(engine, request, auditFields, now)
+  const login = await logIn(engine, request, auditFields, now)
   if (route instanceof SwitchOnceError) throw route
   if (login === undefined || login instanceof SwitchOnceError) {
     if (!isSwitchAsked && isPublic(route)) return ANONYMOUS
@@ -91,23 +90,23 @@ export function* decide(
     // Find the target, but only for a caller who holds some grant.
     if (!grants.anyFor(caller, now)) throw notPermitted('callers')
     for (const policy of policies) policy.checkPath?.(request.path)
-    if (asked !== undefined) target = yield* findTarget(engine, caller, asked, now)
+    if (asked !== undefined) target = await findTarget(engine, caller, asked, now)
     auditFields.target = target.username
 
     // One grant must cover the target and the request, and have its conditions met.
     const question = { caller, target, login: credential, request, reason: auditFields.reason }
     const answer = permitFor(grants, question, now)
-    if (answer instanceof SwitchOnceError) throw yield* refusalToShow(policies, question, answer)
+    if (answer instanceof SwitchOnceError) throw await refusalToShow(policies, question, answer)
     permit = answer
     auditFields.grant = permit.grant
 
     // Then `canImpersonate` and the policy service must agree.
-    if (policies.length > 0) auditFields.attributes = yield* askPolicies(policies, question)
+    if (policies.length > 0) auditFields.attributes = await askPolicies(policies, question)
   }
   auditFields.limitRoles = narrowerLimit(permit?.limitRoles, delegation?.limitRoles)
 
   // 6. Write the audit record before the switch takes effect.
-  if (recordGrant !== undefined) yield recordGrant(auditFields)
+  if (recordGrant !== undefined) await recordGrant(auditFields)
 
   // 7. The target is the effective user, within `limitRoles`, and the route's rules apply to them.
   const identity = createSwitchedIdentity(target, caller, auditFields)
@@ -115,13 +114,13 @@ export function* decide(
 }
 
 /** Only a caller who could have become a user of that name learns that there is no such user. */
-function* findTarget(
+async function findTarget(
   { directory, impersonation: { grants, policies } }: Engine,
   caller: User,
   { target: name, mayBeAlias }: AskedSwitch,
   now: number
-): Steps<User> {
-  const found = yield* wait(mayBeAlias ? directory.lookUpTarget(name) : directory.lookUp(name))
+): Promise<User> {
+  const found = await (mayBeAlias ? directory.lookUpTarget(name) : directory.lookUp(name))
   if (found !== undefined && found !== 'shared') return found
   // A policy cannot be asked about nobody, so under one no name is known to be within reach.
   const isWithinReach = grants.reachesName(caller, name, now)

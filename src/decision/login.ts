@@ -4,7 +4,6 @@ import { findActor, nameOfActor } from './actors.js'
 import { principalOf } from '../authentication/principal.js'
 import type { User } from '../identity/user.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { wait, type Steps } from '../support/steps.js'
 import type { Engine } from './engine.js'
 import type { RequestFacts } from './facts.js'
 
@@ -20,15 +19,15 @@ export interface Login {
 const NO_ACTORS: readonly User[] = []
 
 /** A bad credential is returned, not thrown, since a public route can do without one. */
-export function* logIn(
+export async function logIn(
   { authentication, directory }: Engine,
   request: RequestFacts,
   auditFields: AuditFields,
   now: number
-): Steps<Login | SwitchOnceError | undefined> {
+): Promise<Login | SwitchOnceError | undefined> {
   let credential: Credential | undefined
   try {
-    credential = yield* wait(authentication.authenticate(request, now))
+    credential = await authentication.authenticate(request, now)
     if (credential === undefined) return undefined
     const { username, delegation } = credential
     auditFields.authMethod = credential.method
@@ -39,7 +38,7 @@ export function* logIn(
       auditFields.target ??= username
     }
 
-    const subject = principalOf(credential, yield* wait(directory.lookUp(username)))
+    const subject = principalOf(credential, await directory.lookUp(username))
     if (delegation === undefined) {
       auditFields.caller = subject.username
       return { credential, subject, actors: NO_ACTORS }
@@ -47,7 +46,7 @@ export function* logIn(
 
     const actors: User[] = []
     for (const actor of delegation.actors) {
-      const user = yield* findActor(directory, credential, delegation, actor)
+      const user = await findActor(directory, credential, delegation, actor)
       if (actors.length === 0) auditFields.caller = user.username
       actors.push(user)
     }

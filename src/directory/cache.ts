@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { Context } from '../support/context.js'
-import { isPromise, type MaybePromise } from '../support/steps.js'
+import { isPromise, type MaybePromise } from '../support/promises.js'
 import type { Store } from './store.js'
 
 // Room for the longest name, and for a JSON Pointer before it.

@@ -1,5 +1,5 @@
 import type { User } from '../identity/user.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Layers } from './layers.js'
 
 /** What a decision needs from the configured directory. */

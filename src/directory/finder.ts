@@ -1,7 +1,7 @@
 import { foldName, isUsableName } from '../identity/names.js'
 import type { User } from '../identity/user.js'
 import type { Context } from '../support/context.js'
-import { isPromise, type MaybePromise } from '../support/steps.js'
+import { isPromise, type MaybePromise } from '../support/promises.js'
 import { aliasesAt, ID_POINTER } from './aliases.js'
 import type { LookupCache } from './cache.js'
 import type { Directory } from './directory.js'

@@ -1,15 +1,7 @@
 import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { foldName, isUsableName } from '../identity/names.js'
 import { createUser, withRoles, type User } from '../identity/user.js'
-import {
-  andThen,
-  callWithin,
-  isPromise,
-  run,
-  wait,
-  type MaybePromise,
-  type Steps
-} from '../support/steps.js'
+import { callWithin, isPromise, type MaybePromise } from '../support/promises.js'
 import { FaultyEntry, mergeEntries, type Entry } from './entry.js'
 import type { Store } from './store.js'
 
@@ -38,8 +30,8 @@ export class Layers {
     private readonly timeoutMs: number
   ) {}
 
-  find(username: string): MaybePromise<User | undefined> {
-    return andThen(this.stackOf(username), (stack) => this.userOf(stack))
+  async find(username: string): Promise<User | undefined> {
+    return this.userOf(await this.stackOf(username))
   }
 
   userOf(stack: Stack): User | undefined {
@@ -49,15 +41,10 @@ export class Layers {
     return withRoles(createUser(entry), groupRoles)
   }
 
-  stackOf(username: string): MaybePromise<Stack> {
-    return isUsableName(username) ? run(this.#stackOf(username)) : []
-  }
-
   /** One answer for each name, in their order. */
-  stacksOf(usernames: readonly string[]): MaybePromise<NamedStack[]> {
-    return andThen(run(this.#read(usernames)), (stackOf) =>
-      usernames.map((username) => ({ username, stack: stackOf(username) }))
-    )
+  async stacksOf(usernames: readonly string[]): Promise<NamedStack[]> {
+    const stackOf = await this.#read(usernames)
+    return usernames.map((username) => ({ username, stack: stackOf(username) }))
   }
 
   /** The usernames that any layer suggests for a value of the field at this JSON Pointer. */
@@ -84,15 +71,16 @@ export class Layers {
     }
   }
 
-  *#stackOf(username: string): Steps<Stack> {
-    const asTyped = yield* this.#read([username])
+  async stackOf(username: string): Promise<Stack> {
+    if (!isUsableName(username)) return []
+    const asTyped = await this.#read([username])
     let stack = asTyped(username)
     // A layer that is stricter about letter case may hold the user as disabled, so the layers are
     // asked again with the directory's own spelling.
     if (!(stack instanceof FaultyEntry) && stack.includes(undefined)) {
       const spelling = mergeEntries(stack)?.username ?? username
       if (spelling !== username) {
-        const bothSpellings = yield* this.#read([username, spelling])
+        const bothSpellings = await this.#read([username, spelling])
         stack = bothSpellings(username)
       }
     }
@@ -104,9 +92,9 @@ export class Layers {
   }
 
   /** Asks every layer for these names at once, and returns a way to pick out each name's stack. */
-  *#read(usernames: readonly string[]): Steps<StackReader> {
+  async #read(usernames: readonly string[]): Promise<StackReader> {
     try {
-      const answers = yield* wait(callWithin(this.timeoutMs, () => readAll(this.stores, usernames)))
+      const answers = await callWithin(this.timeoutMs, () => readAll(this.stores, usernames))
       const layers = answers.map(byFoldedName)
       return (username) => {
         const key = foldName(username)

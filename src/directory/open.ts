@@ -1,7 +1,7 @@
 import { formatPath, OptionError, type KeyPath } from '../config/input-error.js'
 import type { User } from '../identity/user.js'
 import type { Context } from '../support/context.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { LookupCache } from './cache.js'
 import type { Directory } from './directory.js'
 import { checkRecord, sortEntries } from './entry.js'
@@ -58,7 +58,7 @@ export async function openDirectory(
   const layers = new Layers(stores, writable, aliases, groupRoles, timeoutMs)
   const memory = stores.length === 1 && stores[0] instanceof MemoryStore ? stores[0] : undefined
   const isCached = memory === undefined && ttl > 0
-  const find = (username: string): MaybePromise<User | undefined> => layers.find(username)
+  const find = (username: string): Promise<User | undefined> => layers.find(username)
 
   function lookUp(username: string): MaybePromise<User | undefined> {
     if (memory !== undefined) return memory.lookUp(username, layers)

@@ -1,5 +1,5 @@
 import type { Context } from '../support/context.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Change, Entry, FaultyEntry, Filter } from './entry.js'
 
 /** The most names that `namesBy` need give. */

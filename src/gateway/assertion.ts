@@ -10,7 +10,7 @@ import { MIB } from '../config/text-file.js'
 import { Passphrase, Pem, Section, Text } from '../config/types.js'
 import { unavailable } from '../support/errors.js'
 import type { IdentityData } from '../identity/identity.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { compileIdentityPointer, IdentityPointer, type IdentityReader } from './sent-identity.js'
 
 export const AssertionSchema = Section({

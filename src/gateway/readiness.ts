@@ -1,5 +1,5 @@
 import type { Engine } from '../decision/engine.js'
-import { callWithin, HOST_TIMEOUT_MS } from '../support/steps.js'
+import { callWithin, HOST_TIMEOUT_MS } from '../support/promises.js'
 
 interface Readiness {
   readonly ready: boolean

@@ -6,7 +6,6 @@ import type { User } from '../identity/user.js'
 import { mayBecome } from '../policy/impersonation.js'
 import type { Context } from '../support/context.js'
 import { SwitchOnceError } from '../support/errors.js'
-import { run } from '../support/steps.js'
 
 // How many questions of one listing a policy has to answer at a time.
 const MAX_OPEN_QUESTIONS = 10
@@ -34,7 +33,7 @@ export async function reachOf(
   return async (target) => {
     if (!isInGrants(target)) return false
     try {
-      await run(askPolicies(policies, { ...asked, target }))
+      await askPolicies(policies, { ...asked, target })
       return true
     } catch (error) {
       if (error instanceof SwitchOnceError && error.statusCode < 500) return false

@@ -1,6 +1,6 @@
 import type { RequestHeaders } from '../identity/headers.js'
 import type { User } from '../identity/user.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 
 /** What `canImpersonate` is asked: a switch to a target whom the role and a grant put in reach. */
 export interface SwitchQuestion {

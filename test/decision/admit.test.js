@@ -14,7 +14,7 @@ t.test('a fault inside the decision is a refusal that keeps its cause to itself'
       }
     }
   }
-  const answer = preview(engine, { headers: {}, methods: ['GET'], route: [] })
+  const answer = await preview(engine, { headers: {}, methods: ['GET'], route: [] })
   t.hasStrict([answer.code, answer.cause], ['SWITCH_ONCE_UNAVAILABLE', cause])
   t.notMatch(answer.message, 'secret detail')
 })

@@ -28,7 +28,7 @@ t.test(
       )
 
     for (const route of [routeOf({}), routeOf({ public: true }, { impersonation: false })]) {
-      t.strictSame(decide({ route }), { identity: null, denial: undefined, leftAlone: true })
+      t.strictSame(await decide({ route }), { identity: null, denial: undefined, leftAlone: true })
     }
     t.equal(authentications, 0)
 
@@ -40,10 +40,10 @@ t.test(
       { route: [NO_RULE] },
       { alwaysGuarded: true }
     ]) {
-      t.equal(decide(facts).code, 'SWITCH_ONCE_UNAUTHENTICATED', JSON.stringify(facts))
+      t.equal((await decide(facts)).code, 'SWITCH_ONCE_UNAUTHENTICATED', JSON.stringify(facts))
     }
-    t.equal(decide({ route: badPath('is bad') }).code, 'SWITCH_ONCE_BAD_PATH')
-    t.equal(decide({}, { unswitched: 'guard' }).code, 'SWITCH_ONCE_UNAUTHENTICATED')
+    t.equal((await decide({ route: badPath('is bad') })).code, 'SWITCH_ONCE_BAD_PATH')
+    t.equal((await decide({}, { unswitched: 'guard' })).code, 'SWITCH_ONCE_UNAUTHENTICATED')
   }
 )
 

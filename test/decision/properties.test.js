@@ -78,10 +78,10 @@ function deciderFor(grants) {
       lookUpTarget: lookUp
     }
   }
-  return ({ caller, target, method, path, reason, acr, age, isWebSocket, isDelegated }) => {
+  return async ({ caller, target, method, path, reason, acr, age, isWebSocket, isDelegated }) => {
     const login = { acr, authTime: NOW / 1000 - age }
     const actors = [{ id: caller, name: caller, username: caller }]
-    const answer = preview(engine, {
+    const answer = await preview(engine, {
       native: isDelegated
         ? { ...login, username: target.toLowerCase(), delegation: { mode: 'check', actors } }
         : { ...login, username: caller },
@@ -106,13 +106,13 @@ function compare(wide, narrow) {
 
 t.test('adding a condition to a grant never permits more, nor leaves more roles', async (t) => {
   const seen = new Set()
-  fc.assert(
-    fc.property(grants, fc.nat(), grant, requests, (all, pick, extra, asked) => {
+  await fc.assert(
+    fc.asyncProperty(grants, fc.nat(), grant, requests, async (all, pick, extra, asked) => {
       const wide = deciderFor(all)
       const narrow = deciderFor(
         all.map((one, index) => (index === pick % all.length ? { ...extra, ...one } : one))
       )
-      for (const one of asked) seen.add(compare(wide(one), narrow(one)))
+      for (const one of asked) seen.add(compare(await wide(one), await narrow(one)))
       return !seen.has('more')
     }),
     { seed: 5, numRuns: 600 }
@@ -125,12 +125,13 @@ t.test('grants permit what each permits alone, and no more, whatever their order
   const shuffled = grants.chain((all) =>
     fc.tuple(fc.constant(all), fc.shuffledSubarray(all, { minLength: all.length }))
   )
-  fc.assert(
-    fc.property(shuffled, requests, ([all, reordered], asked) => {
+  await fc.assert(
+    fc.asyncProperty(shuffled, requests, async ([all, reordered], asked) => {
       const [first, second, ...alone] = [all, reordered, ...all.map((one) => [one])].map(deciderFor)
       for (const one of asked) {
-        const expected = [...new Set(alone.flatMap((decider) => decider(one)))].sort()
-        assert.deepEqual([first(one), second(one)], [expected, expected])
+        const powers = await Promise.all(alone.map((decider) => decider(one)))
+        const expected = [...new Set(powers.flat())].sort()
+        assert.deepEqual([await first(one), await second(one)], [expected, expected])
         seen.add(expected.join())
       }
     }),
@@ -141,13 +142,13 @@ t.test('grants permit what each permits alone, and no more, whatever their order
 
 t.test('under act: check, an actor may do what their header would let them', async (t) => {
   const seen = new Set()
-  fc.assert(
-    fc.property(grants, requests, (all, asked) => {
+  await fc.assert(
+    fc.asyncProperty(grants, requests, async (all, asked) => {
       const decider = deciderFor(all)
       // A token of a disabled user is refused, even where a grant makes them a target.
       for (const one of asked.filter(({ target }) => target !== 'off')) {
-        const [byHeader, byToken] = [false, true].map((isDelegated) =>
-          decider({ ...one, isDelegated })
+        const [byHeader, byToken] = await Promise.all(
+          [false, true].map((isDelegated) => decider({ ...one, isDelegated }))
         )
         seen.add(compare(byHeader, byToken))
       }

@@ -50,12 +50,9 @@ t.test('a doubtful result never lets anyone in', async (t) => {
   t.equal((await open(t, { users: [new Account()] })).lookUp('ann').enabled, false, 'in a list too')
 })
 
-t.test(
-  "a function that answers at once costs no promise, and the host's objects stay its own",
-  async (t) => {
-    const ann = { username: 'ann', roles: ['A'], attributes: { a: {} } }
-    const { lookUp } = await open(t, { findUser: (name) => (name === 'ann' ? ann : null) })
-    t.equal(lookUp('ANN').username, 'ann')
-    t.notOk([ann, ann.roles, ann.attributes.a].some(Object.isFrozen))
-  }
-)
+t.test("a function may answer at once, and the host's objects stay its own", async (t) => {
+  const ann = { username: 'ann', roles: ['A'], attributes: { a: {} } }
+  const { lookUp } = await open(t, { findUser: (name) => (name === 'ann' ? ann : null) })
+  t.equal((await lookUp('ANN')).username, 'ann')
+  t.notOk([ann, ann.roles, ann.attributes.a].some(Object.isFrozen))
+})

@@ -21,7 +21,7 @@ t.test('the earlier layer wins, and roles and groups add up', async (t) => {
       }
     ]
   )
-  t.strictSame(lookUp('ann'), {
+  t.strictSame(await lookUp('ann'), {
     id: '1',
     username: 'Ann',
     displayName: 'Ann B',
@@ -62,15 +62,18 @@ t.test('an overlay alone is no user, but still shuts one out', async (t) => {
     []
   )
   t.strictSame(await listAll(directory, { status: 'any' }), ['off'])
-  t.strictSame([directory.lookUp('on'), directory.lookUp('off').enabled], [undefined, false])
+  t.strictSame(
+    [await directory.lookUp('on'), (await directory.lookUp('off')).enabled],
+    [undefined, false]
+  )
   await directory.setEnabled('off', true)
-  t.equal(directory.lookUp('off'), undefined)
+  t.equal(await directory.lookUp('off'), undefined)
 })
 
 t.test('a layer that minds letter case still gets its say', async (t) => {
   const findUser = (name) => (name === 'McKay' ? { username: name, enabled: false } : null)
   const { lookUp } = await layered(t, [{ username: 'McKay' }], { findUser })
-  t.equal(lookUp('MCKAY').enabled, false)
+  t.equal((await lookUp('MCKAY')).enabled, false)
 })
 
 t.test('a layer that fails is a 503, whatever the others hold', async (t) => {

@@ -3,7 +3,7 @@ import { cookieValues } from '../../identity/cookies.js'
 import { headerValue, REASON_HEADER, TARGET_HEADER } from '../../identity/headers.js'
 import { SwitchOnceError } from '../../support/errors.js'
 import type { LimitedWarn } from '../../support/limited-log.js'
-import { isPromise, type MaybePromise } from '../../support/steps.js'
+import { isPromise, type MaybePromise } from '../../support/promises.js'
 import {
   isRepeated,
   rejected,

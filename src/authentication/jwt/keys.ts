@@ -2,7 +2,7 @@ import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto'
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import { readPem } from '../../config/pem.js'
 import type { JsonObject } from '../../support/json.js'
-import type { MaybePromise } from '../../support/steps.js'
+import type { MaybePromise } from '../../support/promises.js'
 import type { Algorithm, IssuerOptions } from './schema.js'
 
 /**

@@ -1,4 +1,4 @@
-import { settledWithin } from '../../support/steps.js'
+import { settledWithin } from '../../support/promises.js'
 import type { Issuers } from './issuers.js'
 
 // A load balancer's probe may wait only a second, and one working issuer is enough to serve.

@@ -4,7 +4,7 @@ import type { KeyPath } from '../../config/input-error.js'
 import type { Context, FetchedKeySet } from '../../support/context.js'
 import { unavailable } from '../../support/errors.js'
 import { isObject, parseObject } from '../../support/json.js'
-import { settledWithin } from '../../support/steps.js'
+import { settledWithin } from '../../support/promises.js'
 import { keySetFetcher } from './fetch-key-set.js'
 import {
   algorithmsFor,

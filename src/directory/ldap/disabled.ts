@@ -1,5 +1,5 @@
 import { ExtensibleFilter, type Entry as LdapEntry, type Filter } from 'ldapts'
-import type { MaybePromise } from '../../support/steps.js'
+import type { MaybePromise } from '../../support/promises.js'
 import { isOutsideLifetime, LIFETIME_ATTRIBUTES, outsideLifetimeFilter } from './lifetime.js'
 import { isLockedByAdministrator, LOCK_ATTRIBUTES, type DurationReader } from './ppolicy.js'
 import type { LdapOptions } from './schema.js'

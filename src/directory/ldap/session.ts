@@ -1,7 +1,7 @@
 import net from 'node:net'
 import tls from 'node:tls'
 import { Client, ResultCodeError, type Entry as LdapEntry, type SearchOptions } from 'ldapts'
-import { callWithin } from '../../support/steps.js'
+import { callWithin } from '../../support/promises.js'
 
 // OpenLDAP hangs up on a client with more than 100 operations waiting, if it is anonymous.
 const MAX_UNDER_WAY = 50

@@ -1,7 +1,7 @@
 import { OptionError, type KeyPath } from '../../config/input-error.js'
 import type { Identity } from '../../identity/identity.js'
 import type { User } from '../../identity/user.js'
-import { andThen, type MaybePromise } from '../../support/steps.js'
+import { andThen, type MaybePromise } from '../../support/promises.js'
 import type { Assertions } from '../assertion.js'
 import type { GatewayOptions } from '../schema.js'
 import {

@@ -1,30 +1,9 @@
-/*
- * Code that reads like async/await, but makes a promise only when something really has to wait.
- * With a known token and user, a whole decision runs synchronously.
- */
-
+/** What a cache gives: the value where it has one, and otherwise a promise of it. */
 export type MaybePromise<T> = T | Promise<T>
-
-/** A generator that yields each promise that it has to wait for, and returns a `T`. */
-export type Steps<T> = Generator<Promise<unknown>, T, unknown>
 
 /** `instanceof` would miss a promise of another realm, as Node's own are under Jest. */
 export function isPromise<T>(value: MaybePromise<T>): value is Promise<T> {
   return isThenable(value)
-}
-
-/** `yield* wait(value)` is this style's `await value`. */
-export function* wait<T>(value: MaybePromise<T>): Steps<T> {
-  return isPromise(value) ? ((yield value) as T) : value
-}
-
-/** Runs the steps to their end. It returns a promise only if one of them had to wait. */
-export function run<T>(steps: Steps<T>, step = steps.next()): MaybePromise<T> {
-  if (step.done === true) return step.value
-  return step.value.then(
-    (value) => run(steps, steps.next(value)),
-    (error: unknown) => run(steps, steps.throw(error))
-  )
 }
 
 /** `Promise.prototype.then` for a value that may be there already. */

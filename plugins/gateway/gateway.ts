@@ -91,7 +91,7 @@ export async function buildGateway(
   // A request passes through these in order: the in-flight hook, CORS, the decision and a route.
   trackInFlight(app, connections, generations, metrics)
   if (options.cors !== undefined) await addCors(app)
-  addSwitchHook(app, scope, { hook: 'onRequest', decoratorName: undefined, toUser: (user) => user })
+  addSwitchHook(app, scope, { hook: 'onRequest', decoratorName: undefined })
   setErrorHandler(app, scope)
   await app.register(probeRoutes, { scope, prefix: ENDPOINTS })
   await app.register(endpoints)

@@ -9,7 +9,7 @@ import { allows, needsRoles } from '../../src/routes/access.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { hideCookies } from './caller-cookies.js'
 import { warnOfEarlierGuard } from './earlier-hooks.js'
-import { hideCaller, hostUserOf, restoreCaller, showCaller, showTarget } from './effective-user.js'
+import { hideCaller, hostUserOf, restoreCaller, showCaller, toHostUser } from './effective-user.js'
 import { isGone, onEnd, type Ending } from './ending.js'
 import { describeRequest } from './facts.js'
 import { clearUnusableCookie } from './error-headers.js'
@@ -125,15 +125,16 @@ async function swap(
   setup: Setup
 ): Promise<void> {
   const { request } = reply
-  const { impersonation } = state.engine
+  const { allowCookies, passCookies } = state.engine.impersonation
+  if (!allowCookies) hideCookies(request, passCookies)
+  // The gateway runs no host code, so it has no user, log or session to swap.
+  if (setup.decoratorName === undefined) return
   warnOfEarlierGuard(request, state, setup)
   nameInLog(reply, user.username, caller.username)
-  hideCaller(request, setup)
-  if (impersonation.allowCookies) return showTarget(request, state, user, setup)
-  hideCookies(request, impersonation.passCookies)
-  const sessions = replaceSessions(request, setup)
-  await showTarget(request, state, user, setup)
-  await fillSessions(request, sessions, user, setup)
+  hideCaller(request, setup.decoratorName)
+  const sessions = allowCookies ? [] : replaceSessions(request, setup)
+  state.shownUser = await toHostUser(request, user, setup)
+  if (setup.toSession !== undefined) await fillSessions(request, sessions, user, setup.toSession)
 }
 
 function nameInLog(reply: FastifyReply, user: string, actor: string): void {

@@ -45,37 +45,30 @@ export async function showCaller(
   if (decoratorName === undefined) return
   const isPass = state.engine.unswitched === 'pass'
   if (!isPass && !isPublic(state)) {
-    state.shownUser = await convert(request, caller, settings)
+    state.shownUser = await toHostUser(request, caller, settings)
     Object.defineProperty(request, decoratorName, PINNED_USER)
     return
   }
   // What `custom` has written counts as the host's own only under `pass`.
   const hostUser = isPass ? hostUserOf(request, settings) : state.hostUser
   if (hostUser !== undefined) return
-  Reflect.set(request, decoratorName, await convert(request, caller, settings))
+  Reflect.set(request, decoratorName, await toHostUser(request, caller, settings))
 }
 
-/** Pins each property in which the host may keep the caller. They are null until `showTarget`. */
-export function hideCaller(request: FastifyRequest, { decoratorName }: HookSettings): void {
-  if (decoratorName === undefined) return
+/** Pins each property in which the host may keep the caller. They are null until the target is shown. */
+export function hideCaller(request: FastifyRequest, decoratorName: string): void {
+  pinUser(request, decoratorName)
   const { passport } = request as { passport?: { userProperty?: string } }
-  for (const name of new Set([decoratorName, passport?.userProperty ?? decoratorName])) {
-    Object.defineProperty(request, name, PINNED_USER)
-    // Middleware keeps its user on the raw request, and may be yet to run.
-    if (Object.hasOwn(request.raw, name) || hasMiddleware(request)) {
-      const get = (): unknown => requestStateOf(request).shownUser
-      Object.defineProperty(request.raw, name, { ...PINNED_USER, get })
-    }
-  }
+  if (passport?.userProperty !== undefined) pinUser(request, passport.userProperty)
 }
 
-export async function showTarget(
-  request: FastifyRequest,
-  state: RequestState,
-  target: User,
-  settings: HookSettings
-): Promise<void> {
-  state.shownUser = await convert(request, target, settings)
+function pinUser(request: FastifyRequest, name: string): void {
+  Object.defineProperty(request, name, PINNED_USER)
+  // Middleware keeps its user on the raw request, and may be yet to run.
+  if (Object.hasOwn(request.raw, name) || hasMiddleware(request)) {
+    const get = (): unknown => requestStateOf(request).shownUser
+    Object.defineProperty(request.raw, name, { ...PINNED_USER, get })
+  }
 }
 
 /**
@@ -94,7 +87,7 @@ export function restoreCaller(
   const logFailure = (error: unknown): void =>
     request.log.error({ err: error }, 'toUser failed for the caller')
   try {
-    const converted = convert(request, caller, settings)
+    const converted = toHostUser(request, caller, settings)
     if (!isPromise(converted)) return show(converted)
     show(state.hostUser ?? caller)
     state.restoring = converted.then(show, logFailure)
@@ -134,7 +127,8 @@ function jwtPropertiesOf(jwt: unknown): Set<string> {
   return new Set(names.filter((name) => typeof name === 'string'))
 }
 
-function convert(
+/** The user in the host's own shape. */
+export function toHostUser(
   request: FastifyRequest,
   user: User,
   { toUser }: HookSettings

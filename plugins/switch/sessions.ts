@@ -4,7 +4,7 @@ import { isObject } from '../../src/support/json.js'
 import { callWithin, HOST_TIMEOUT_MS } from '../../src/support/promises.js'
 import { hasMiddleware } from './facts.js'
 import { findRequestState, requestStateOf } from './request-state.js'
-import type { HookSettings } from './scope.js'
+import type { HookSettings, HostFunction } from './scope.js'
 import { createThrowaway, type ThrowawaySession } from './throwaway-session.js'
 
 // Every request has these, and reading a descriptor is slow.
@@ -13,14 +13,13 @@ const NEVER_SESSIONS = new Set(['id', 'params', 'raw', 'query', 'log', 'body', '
 /** Puts an empty throwaway in the place of each of the request's sessions, and returns them. */
 export function replaceSessions(
   request: FastifyRequest,
-  { decoratorName, toSession }: HookSettings
+  { toSession }: HookSettings
 ): ThrowawaySession[] {
-  // The gateway runs no host code, so it has no sessions.
-  if (decoratorName === undefined) return []
-  const names = new Set(sessionNamesOf(request))
+  const names = sessionNamesOf(request)
   // Whatever has this name is replaced, even while it is null: its plugin's hook may be yet to run.
-  if ('session' in request || toSession !== undefined) names.add('session')
-  const sessions = [...names].map((name) => pinThrowaway(request, name, request))
+  const hasUsualName = 'session' in request || toSession !== undefined
+  if (hasUsualName && !names.includes('session')) names.push('session')
+  const sessions = names.map((name) => pinThrowaway(request, name, request))
 
   // Express middleware keeps its session on the raw request, and saves it only if it has an id.
   // Where it is yet to run, it makes no session for a request that has one.
@@ -35,9 +34,8 @@ export async function fillSessions(
   request: FastifyRequest,
   sessions: readonly ThrowawaySession[],
   target: User,
-  { toSession }: HookSettings
+  toSession: HostFunction
 ): Promise<void> {
-  if (toSession === undefined) return
   const data: unknown = await callWithin(HOST_TIMEOUT_MS, () => toSession(target, request))
   if (data === undefined || data === null) return
   if (!isObject(data)) throw new TypeError('toSession must return an object, or nothing')

@@ -20,6 +20,9 @@ const APPEND_FLAGS =
   constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK
 const OWNER_ONLY = 0o600
 const FULL_PIPE_RETRY_MS = 2
+// What goes to a deleted file is lost, so a busy log looks at its name often. To look before every
+// write would cost a tenth of the throughput.
+const BUSY_CHECK_MS = 10
 const IDLE_CHECK_MS = 500
 const NEWLINE = 0x0a
 // POSIX keeps a write to a pipe whole up to this size, whoever else is writing to it.
@@ -42,6 +45,7 @@ export class Destination {
   #isWriting = false
   #closed = false
   #hasWarned = false
+  #nextCheck = 0
   #idleTimer: NodeJS.Timeout | undefined
 
   constructor(
@@ -58,8 +62,11 @@ export class Destination {
   async write(lines: string): Promise<void> {
     this.#isWriting = true
     try {
-      // This is asked before every write, since what goes to a deleted file is lost.
-      if (await this.#hasMoved()) this.#reopen()
+      const now = performance.now()
+      if (now >= this.#nextCheck) {
+        if (await this.#hasMoved()) this.#reopen()
+        this.#nextCheck = now + BUSY_CHECK_MS
+      }
       await this.#writeAll(lines)
     } finally {
       this.#isWriting = false

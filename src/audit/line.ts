@@ -3,27 +3,28 @@ import type { AuditEvent, AuditFields } from './record.js'
 // The level that pino gives to `info`, so that tools for its logs can read these lines.
 const LEVEL = 30
 
-/**
- * An object's members as JSON, without the braces. A request's two records share this text, so it
- * is made once.
- */
-export function membersOf(fields: AuditFields | object): string {
-  return toJson(fields).slice(1, -1)
-}
-
-/** One line of the audit log. `fields` and `details` come from `membersOf`. */
-export function formatLine(time: string, event: AuditEvent, fields: string, details = ''): string {
-  const members = details === '' ? fields : `${fields},${details}`
+/** One line of the audit log, in pino's format. pino itself would be slower. */
+export function formatLine(
+  time: string,
+  event: AuditEvent,
+  fields: AuditFields,
+  details?: object
+): string {
+  const more = details === undefined ? '' : membersOf(details)
+  const members = more === '' ? membersOf(fields) : `${membersOf(fields)},${more}`
   return `{"level":${LEVEL},"time":"${time}","event":"${event}",${members}}\n`
 }
 
-function toJson(object: object): string {
+/** An object's JSON, without the braces. */
+function membersOf(object: object): string {
   try {
-    return JSON.stringify(object)
+    return JSON.stringify(object).slice(1, -1)
   } catch {
-    // A host's `genReqId` may count in BigInts, which JSON has no form for.
-    return JSON.stringify(object, (_key, value: unknown) =>
-      typeof value === 'bigint' ? String(value) : value
-    )
+    return JSON.stringify(object, bigIntAsText).slice(1, -1)
   }
+}
+
+/** A host's `genReqId` may count in BigInts, for which JSON has no form. */
+function bigIntAsText(_key: string, value: unknown): unknown {
+  return typeof value === 'bigint' ? String(value) : value
 }

@@ -6,7 +6,7 @@ import { FilePath, Section, Timeout } from '../config/types.js'
 import type { Context } from '../support/context.js'
 import { Destination } from './destination.js'
 import { AUDIT_EVENTS, isAuditEvent } from './events.js'
-import { formatLine, membersOf } from './line.js'
+import { formatLine } from './line.js'
 import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
@@ -36,8 +36,6 @@ interface Timestamp {
 export class AuditLog {
   #writer: BatchWriter | undefined
   #timestamp = timestampAt(0)
-  /** The fields of each grant as text, kept for its `switch.finished`. */
-  readonly #granted = new WeakMap<AuditFields, string>()
   readonly #listeners = new Map<AuditEvent, Set<AuditListener<never>>>()
 
   constructor(private readonly context: Context) {}
@@ -64,16 +62,13 @@ export class AuditLog {
     details: AuditDetails[Event]
   ): void {
     const fields = event === 'switch.refused' ? withShortPath(auditFields) : auditFields
-    const text = this.#granted.get(fields) ?? membersOf(fields)
-    const notify = this.#append(event, fields, text, details)
+    const notify = this.#append(event, fields, details)
     notify?.()
   }
 
   /** Records what must not happen until its record is written. Rejects with UNAVAILABLE. */
   commit(event: 'switch.granted', auditFields: AuditFields): Promise<void> {
-    const text = membersOf(auditFields)
-    this.#granted.set(auditFields, text)
-    const notify = this.#append(event, auditFields, text)
+    const notify = this.#append(event, auditFields)
     return notify === undefined ? this.#written() : this.#written().then(notify)
   }
 
@@ -85,7 +80,7 @@ export class AuditLog {
     event: 'user.disabled' | 'user.enabled',
     auditFields: AuditFields
   ): Promise<() => void> {
-    const notify = this.#append(event, auditFields, membersOf(auditFields))
+    const notify = this.#append(event, auditFields)
     await this.#written()
     return () => notify?.()
   }
@@ -120,16 +115,11 @@ export class AuditLog {
   }
 
   /** Queues the record. If the event has listeners, it returns a function that notifies them. */
-  #append(
-    event: AuditEvent,
-    fields: AuditFields,
-    text: string,
-    details?: object
-  ): (() => void) | undefined {
+  #append(event: AuditEvent, fields: AuditFields, details?: object): (() => void) | undefined {
     const now = this.context.now()
     if (now !== this.#timestamp.now) this.#timestamp = timestampAt(now)
     const { time } = this.#timestamp
-    this.#writer?.append(formatLine(time, event, text, details && membersOf(details)))
+    this.#writer?.append(formatLine(time, event, fields, details))
     if (!this.#listeners.has(event)) return undefined
     const record = { time, event, ...fields, ...details } as AuditRecord
     return () => this.#notify(record)

@@ -1,5 +1,6 @@
 import type { AuditFields } from '../audit/record.js'
 import type { Engine } from './engine.js'
+import { endOfTurn } from '../support/end-of-turn.js'
 import { SwitchOnceError, unavailable } from '../support/errors.js'
 import { headerValue, TARGET_HEADER, traceIdOf } from '../identity/headers.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
@@ -18,6 +19,8 @@ export async function admit(
   request: RequestFacts,
   auditFields: AuditFields
 ): Promise<Decision | SwitchOnceError> {
+  // The requests of one turn are decided together, for speed.
+  await endOfTurn()
   const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
   try {
     return await decide(engine, request, auditFields, recordGrant)

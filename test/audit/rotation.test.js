@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import t from 'tap'
 import { buildService } from '../helpers/apps.js'
 import { readAudit } from '../helpers/files.js'
@@ -33,10 +34,11 @@ const moves = {
 }
 
 for (const [product, start] of Object.entries(products)) {
-  t.test(`${product}: the very next record goes to the file of that name`, async (t) => {
+  t.test(`${product}: after 10 ms, records go to the file of that name`, async (t) => {
     const { file, audit, url } = await start(t)
     for (const [name, move] of Object.entries(moves)) {
       move(file)
+      await setTimeout(15)
       t.equal((await send(url, `/me?${name}`, { headers })).status, 200)
       t.same(
         (await audit(2)).map(({ event }) => event),

@@ -1,0 +1,17 @@
+import { setImmediate } from 'node:timers'
+
+let pending: Promise<void> | undefined
+
+/**
+ * Resolves once this turn of the event loop has read all of its input. Those who wait then run in a
+ * row, which costs less than running each between two system calls.
+ */
+export function endOfTurn(): Promise<void> {
+  pending ??= new Promise((resolve) => {
+    setImmediate(() => {
+      pending = undefined
+      resolve()
+    })
+  })
+  return pending
+}

@@ -1,3 +1,4 @@
+// The global one may be a fake in a host's tests.
 import { setImmediate } from 'node:timers'
 
 let pending: Promise<void> | undefined

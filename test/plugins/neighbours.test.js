@@ -1,10 +1,11 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import auth from '@fastify/auth'
 import cors from '@fastify/cors'
 import jwt from '@fastify/jwt'
 import Fastify from 'fastify'
 import t from 'tap'
 import switchOnce from '../../dist/plugins/index.js'
-import { optionsWith } from '../helpers/apps.js'
+import { buildService, optionsWith } from '../helpers/apps.js'
 import { capturedLog } from '../helpers/logs.js'
 import { as, issuer } from '../helpers/people.js'
 
@@ -170,5 +171,26 @@ t.test("hook: 'onRequest' refuses before the body is parsed", async (t) => {
       })
     ).statusCode,
     401
+  )
+})
+
+t.test('requests that are decided together each keep their own async context', async (t) => {
+  const storage = new AsyncLocalStorage()
+  const { app } = await buildService(t)
+  app.addHook('onRequest', (request, _reply, done) => storage.run(request.query.mark, done))
+  app.get('/context', async (request) => `${storage.getStore()} ${request.user.username}`)
+  const callers = [
+    await as('mary'),
+    await as('root', 'dtanner'),
+    await as('ci', 'mary'),
+    await as('ci')
+  ]
+  await app.ready()
+  const responses = await Promise.all(
+    callers.map((headers, mark) => app.inject({ url: `/context?mark=${mark}`, headers }))
+  )
+  t.strictSame(
+    responses.map(({ body }) => body),
+    ['0 mary', '1 dtanner', '2 mary', '3 ci']
   )
 })

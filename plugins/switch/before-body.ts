@@ -19,6 +19,8 @@ import type { Setup } from './scope.js'
 // The statuses with which parsers and validators turn down a request's input.
 const INPUT_STATUSES = [400, 406, 413, 415, 422]
 
+const withUnsentError = new WeakSet<FastifyRequest>()
+
 /** The hook is `preParsing`, which comes after every `onRequest` hook, rate limits included. */
 export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
   app.addHook('preParsing', (request, reply, _payload, done) => {
@@ -28,13 +30,21 @@ export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
     if (isUntouched(request, route, setup.scope)) return done()
     decideOnBadInput(reply, route, setup)
     if (!expectsBody || needsCustom(request, setup)) return done()
-    proceed(refuseOrHold(reply, route, setup), done)
+    proceed(request, refuseOrHold(reply, route, setup), done)
   })
 }
 
 /** Whether a hook has changed the headers on which the request was decided before its body. */
 export function isOutdated(state: RequestState, request: FastifyRequest, setup: Setup): boolean {
   return state.stage === 'decided' && state.heldFor !== decidingHeadersOf(request, setup)
+}
+
+/**
+ * Whether an error for this request awaits the decision. Fastify does not know of it yet, so it
+ * goes on to later hooks, and would run the handler.
+ */
+export function hasUnsentError(request: FastifyRequest): boolean {
+  return withUnsentError.has(request)
 }
 
 async function refuseOrHold(
@@ -63,7 +73,9 @@ function decideOnBadInput(reply: FastifyReply, route: RouteState, setup: Setup):
     if (!isWaiting || !isBadInput(payload, request)) return send(payload)
     // The error handler sends this error again.
     reply.send = send
-    proceed(outcomeOfBadInput(reply, route, payload, setup), (refusal) => {
+    withUnsentError.add(request)
+    proceed(request, outcomeOfBadInput(reply, route, payload, setup), (refusal) => {
+      withUnsentError.delete(request)
       void send(asError(refusal ?? payload))
     })
     return reply

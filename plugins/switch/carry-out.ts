@@ -92,13 +92,20 @@ export async function carryOut(
 }
 
 /** Ends a hook with this outcome. */
-export function proceed(outcome: Promise<Outcome>, done: HookHandlerDoneFunction): void {
-  outcome
-    .then((settled) => {
-      if (settled === 'go on') done()
-      else if (settled !== 'dropped') done(settled)
-    })
-    .catch(done)
+export function proceed(
+  { raw }: FastifyRequest,
+  outcome: Promise<Outcome>,
+  done: HookHandlerDoneFunction
+): void {
+  // An earlier hook that listens to the body has set it flowing. It must wait for Fastify's parser.
+  const wasFlowing = raw.readableFlowing === true && !raw.readableEnded
+  if (wasFlowing) raw.pause()
+  const end = (settled: Outcome): void => {
+    if (wasFlowing) raw.resume()
+    if (settled === 'go on') done()
+    else if (settled !== 'dropped') done(settled)
+  }
+  outcome.then(end).catch(end)
 }
 
 /**

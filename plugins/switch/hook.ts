@@ -5,7 +5,7 @@ import type {
   HookHandlerDoneFunction
 } from 'fastify'
 import { SwitchOnceError } from '../../src/support/errors.js'
-import { addEarlyHook, isOutdated } from './before-body.js'
+import { addEarlyHook, hasUnsentError, isOutdated } from './before-body.js'
 import { carryOut, decideRequest, proceed, refusalOfSecondPass, type Outcome } from './carry-out.js'
 import { warnOfEarlierAnswer } from './earlier-hooks.js'
 import { noteTimeout } from './ending.js'
@@ -27,14 +27,15 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     reply: FastifyReply,
     done: HookHandlerDoneFunction
   ): void {
+    if (hasUnsentError(request)) return
     const state = findRequestState(request)
     if (state === undefined || isOutdated(state, request, setup)) {
       controlHeaders(reply.raw, scope.engine.impersonation)
       const route = routeStateOf(request)
       if (isUntouched(request, route, scope)) return done()
-      proceed(decideAndCarryOut(reply, route, setup), done)
+      proceed(request, decideAndCarryOut(reply, route, setup), done)
     } else if (state.stage === 'decided') {
-      proceed(carryOutHeld(reply, state, setup), done)
+      proceed(request, carryOutHeld(reply, state, setup), done)
     } else if (state.stage === 'carried out') {
       // `reply.callNotFound()` runs the preHandler hooks a second time.
       done(refusalOfSecondPass(request, state))

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { serviceToAsk } from '../helpers/decisions.js'
+import { capturedLog } from '../helpers/logs.js'
 import { issuer } from '../helpers/people.js'
 
 const ROLE = 'ESAPIS_IMPERSONATE'
@@ -206,4 +207,35 @@ t.test("the service's log says why a good token's user was refused", async (t) =
     'a token was refused: its user is not in the directory, and it confers none'
   )
   t.match(lines.join(''), /a token was refused: .* letter case/)
+})
+
+t.test('an actor with a name needs no id, and is audited in our spelling', async (t) => {
+  const findUser = (name) => users.find(({ username }) => username === name)
+  const byFunction = await serviceWith(t, BY_CLAIM, { directory: { findUser } })
+  t.equal(await byFunction.actAs({ sub: 'id-new', preferred_username: 'new' }), 'new')
+
+  const { actAs, audit } = await serviceWith(t, BY_CLAIM)
+  await actAs({ sub: 'id-ann' })
+  t.equal((await audit(1))[0].caller, 'ann')
+})
+
+t.test("a known name is not looked up as somebody else's id", async (t) => {
+  const namesake = { username: 'left', id: 'ann', enabled: false }
+  const { actAs } = await serviceWith(t, {}, { directory: { users: [...users, namesake] } })
+  t.equal(await actAs({ sub: 'ann' }), 'ann')
+})
+
+t.test('the client and the log are told why an actor is refused', async (t) => {
+  const findUser = (name) => users.find(({ username }) => username === name)
+  for (const [directory, sub, message, cause] of [
+    [{ users }, 'id-twin', /more than one user here/, /more than one user, by id or by name/],
+    [{ findUser }, 'id-gone', /has only an id.* username claim/, /has only an id.* With findUser/]
+  ]) {
+    const { lines, logger } = capturedLog()
+    const authenticate = { jwt: [{ ...issuer.jwt, ...BY_CLAIM }] }
+    const { ask } = await serviceToAsk(t, { authenticate, directory }, { logger })
+    const claims = { preferred_username: 'mary', act: { sub } }
+    t.match((await ask('mary', undefined, { claims })).json.message, message)
+    t.match(lines.map(({ msg }) => msg).join('\n'), cause)
+  }
 })

@@ -17,6 +17,7 @@ t.test('a fault inside the decision is a refusal that keeps its cause to itself'
   const answer = await preview(engine, { headers: {}, methods: ['GET'], route: [] })
   t.hasStrict([answer.code, answer.cause], ['SWITCH_ONCE_UNAVAILABLE', cause])
   t.notMatch(answer.message, 'secret detail')
+  t.match(answer.message, /^Authorization /)
 })
 
 t.test('a switch header that the host removes while authenticating is still refused', async (t) => {

@@ -91,3 +91,21 @@ t.test('X-Switched-Alias is sent for an alias, and not for another letter case',
     t.strictSame([headers['x-switched-user'], headers['x-switched-alias']], ['ann', alias], asked)
   }
 })
+
+t.test('a record has the name as sent and any override, and needs a switch', async (t) => {
+  const { app, audit } = await buildService(t)
+  await app.inject({ url: '/me', headers: await as('gone') })
+  await app.inject({ url: '/me', headers: await as('mary', 'x'.repeat(300)) })
+  await app.inject({ url: '/me?_method=PUT', headers: { 'x-switch-user-once': 'Mary' } })
+  t.strictSame(
+    (await audit(2)).map(({ target, method, methodOverrides }) => [
+      target,
+      method,
+      methodOverrides
+    ]),
+    [
+      ['x'.repeat(256), 'GET', undefined],
+      ['Mary', 'GET', ['PUT']]
+    ]
+  )
+})

@@ -3,7 +3,7 @@ import { asksToSwitch } from '../../src/decision/facts.js'
 import { TARGET_HEADER } from '../../src/identity/headers.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { isObject } from '../../src/support/json.js'
-import { carryOut, decideRequest, proceed, type Outcome } from './carry-out.js'
+import { carryOut, decideRequest, suspend, type Outcome } from './carry-out.js'
 import { hasHooksLeft } from './earlier-hooks.js'
 import { describeRequest, isUntouched } from './facts.js'
 import { findRequestState, type RequestState } from './request-state.js'
@@ -30,7 +30,8 @@ export function addEarlyHook(app: FastifyInstance, setup: Setup): void {
     if (isUntouched(request, route, setup.scope)) return done()
     decideOnBadInput(reply, route, setup)
     if (!expectsBody || needsCustom(request, setup)) return done()
-    proceed(request, refuseOrHold(reply, route, setup), done)
+    const end = suspend(request, done)
+    refuseOrHold(reply, route, setup).then(end).catch(end)
   })
 }
 
@@ -74,10 +75,11 @@ function decideOnBadInput(reply: FastifyReply, route: RouteState, setup: Setup):
     // The error handler sends this error again.
     reply.send = send
     withUnsentError.add(request)
-    proceed(request, outcomeOfBadInput(reply, route, payload, setup), (refusal) => {
+    const end = suspend(request, (refusal) => {
       withUnsentError.delete(request)
       void send(asError(refusal ?? payload))
     })
+    outcomeOfBadInput(reply, route, payload, setup).then(end).catch(end)
     return reply
   }
 }

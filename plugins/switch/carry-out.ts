@@ -91,21 +91,19 @@ export async function carryOut(
   }
 }
 
-/** Ends a hook with this outcome. */
-export function proceed(
+/** Returns the function that ends a hook with its outcome. Until then, the request's body waits. */
+export function suspend(
   { raw }: FastifyRequest,
-  outcome: Promise<Outcome>,
   done: HookHandlerDoneFunction
-): void {
-  // An earlier hook that listens to the body has set it flowing. It must wait for Fastify's parser.
+): (outcome: Outcome) => void {
+  // An earlier hook that listens to the body has set it flowing, so the parser would miss it.
   const wasFlowing = raw.readableFlowing === true && !raw.readableEnded
   if (wasFlowing) raw.pause()
-  const end = (settled: Outcome): void => {
+  return (outcome) => {
     if (wasFlowing) raw.resume()
-    if (settled === 'go on') done()
-    else if (settled !== 'dropped') done(settled)
+    if (outcome === 'go on') done()
+    else if (outcome !== 'dropped') done(outcome)
   }
-  outcome.then(end).catch(end)
 }
 
 /**

@@ -6,7 +6,7 @@ import type {
 } from 'fastify'
 import { SwitchOnceError } from '../../src/support/errors.js'
 import { addEarlyHook, hasUnsentError, isOutdated } from './before-body.js'
-import { carryOut, decideRequest, proceed, refusalOfSecondPass, type Outcome } from './carry-out.js'
+import { carryOut, decideRequest, refusalOfSecondPass, suspend, type Outcome } from './carry-out.js'
 import { warnOfEarlierAnswer } from './earlier-hooks.js'
 import { noteTimeout } from './ending.js'
 import { isUntouched } from './facts.js'
@@ -14,7 +14,7 @@ import { withRefusalPage } from './refusal-page.js'
 import { addErrorHeaders } from './error-headers.js'
 import { declareRequestState, findRequestState, type RequestState } from './request-state.js'
 import { controlHeaders } from './response-headers.js'
-import { routeStateOf, type RouteState } from './route-config.js'
+import { routeStateOf } from './route-config.js'
 import { SCOPE, type HookSettings, type Scope, type Setup } from './scope.js'
 
 /** Puts the decision in front of every route in this scope, and carries it out. */
@@ -33,9 +33,14 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
       controlHeaders(reply.raw, scope.engine.impersonation)
       const route = routeStateOf(request)
       if (isUntouched(request, route, scope)) return done()
-      proceed(request, decideAndCarryOut(reply, route, setup), done)
+      const end = suspend(request, done)
+      // `end` is chained inside, so that it runs in any async context that `toUser` has entered.
+      decideRequest(reply, route, setup)
+        .then((decided) => carryOut(reply, decided, setup).then(end))
+        .catch(end)
     } else if (state.stage === 'decided') {
-      proceed(request, carryOutHeld(reply, state, setup), done)
+      const end = suspend(request, done)
+      carryOutHeld(reply, state, setup).then(end).catch(end)
     } else if (state.stage === 'carried out') {
       // `reply.callNotFound()` runs the preHandler hooks a second time.
       done(refusalOfSecondPass(request, state))
@@ -79,15 +84,6 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     }
     done()
   })
-}
-
-async function decideAndCarryOut(
-  reply: FastifyReply,
-  route: RouteState,
-  setup: Setup
-): Promise<Outcome> {
-  const state = await decideRequest(reply, route, setup)
-  return await carryOut(reply, state, setup)
 }
 
 /** Carries out a decision that was reached before the body. */

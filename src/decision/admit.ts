@@ -19,11 +19,12 @@ export async function admit(
   request: RequestFacts,
   auditFields: AuditFields
 ): Promise<Decision | SwitchOnceError> {
-  // The requests of one turn are decided together, for speed.
-  await endOfTurn()
   const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
   try {
-    return await decide(engine, request, auditFields, recordGrant)
+    const decision = await decide(engine, request, auditFields, recordGrant)
+    // Requests go on together, for speed. Switched ones have already waited for their record.
+    if (decision.identity?.switched !== true) await endOfTurn()
+    return decision
   } catch (error) {
     const refusal = asRefusal(error)
     const { code, check } = refusal

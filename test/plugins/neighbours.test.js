@@ -174,7 +174,7 @@ t.test("hook: 'onRequest' refuses before the body is parsed", async (t) => {
   )
 })
 
-t.test('requests that are decided together each keep their own async context', async (t) => {
+t.test('requests that go on together each keep their own async context', async (t) => {
   const storage = new AsyncLocalStorage()
   const { app } = await buildService(t)
   app.addHook('onRequest', (request, _reply, done) => storage.run(request.query.mark, done))

@@ -1,10 +1,11 @@
 // A decision takes time, even with no switch. The host's own hooks must work as they would without.
+import { AsyncLocalStorage } from 'node:async_hooks'
 import Fastify from 'fastify'
 import t from 'tap'
 import switchOnce from '../../dist/plugins/index.js'
 import { buildService, optionsWith } from '../helpers/apps.js'
 import { HOOKS } from '../helpers/hosts.js'
-import { as } from '../helpers/people.js'
+import { as, issuer } from '../helpers/people.js'
 
 const callers = {
   anonymous: {},
@@ -61,6 +62,38 @@ for (const hook of HOOKS) {
       t.equal((await post(callers.anonymous, length)).status, 401)
       for (const headers of [callers.unswitched, callers.switched]) {
         t.strictSame(await (await post(headers, length)).json(), { length, bytes: length })
+      }
+    }
+  })
+}
+
+for (const hook of HOOKS) {
+  t.test(`a store that custom or toUser enters reaches the handler (${hook})`, async (t) => {
+    const [logins, shown] = [new AsyncLocalStorage(), new AsyncLocalStorage()]
+    const custom = ({ headers }) => {
+      logins.enterWith(headers['x-login'])
+      return headers['x-login']
+    }
+    const toUser = (user) => {
+      shown.enterWith(user.username)
+      return user
+    }
+    const authenticate = { jwt: [issuer.jwt], custom }
+    const { app, listen } = await buildService(t, { hook, authenticate, toUser })
+    app.all('/stores', async () => ({ login: logins.getStore(), user: shown.getStore() }))
+    const url = `${await listen()}/stores`
+
+    for (const request of [{}, { method: 'POST', body: 'text' }]) {
+      for (const [headers, expected] of [
+        [
+          { 'x-login': 'root', 'x-switch-user-once': 'mary' },
+          { login: 'root', user: 'mary' }
+        ],
+        [{ 'x-login': 'dtanner' }, { login: 'dtanner', user: 'dtanner' }],
+        [callers.switched, { user: 'mary' }],
+        [await as('ci'), { user: 'ci' }]
+      ]) {
+        t.has(await (await fetch(url, { ...request, headers })).json(), expected, request.method)
       }
     }
   })

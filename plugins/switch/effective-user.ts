@@ -55,7 +55,7 @@ export async function showCaller(
   Reflect.set(request, decoratorName, await toHostUser(request, caller, settings))
 }
 
-/** Pins each property in which the host may keep the caller. They are null until the target is shown. */
+/** Pins each property in which the host may keep the caller. They are null until the swap. */
 export function hideCaller(request: FastifyRequest, decoratorName: string): void {
   pinUser(request, decoratorName)
   const { passport } = request as { passport?: { userProperty?: string } }

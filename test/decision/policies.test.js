@@ -14,8 +14,9 @@ t.test(
       { acr: 'mfa', authTime: 5 },
       { acr: 'mfa', acrs: ['c1'], authTime: 5 }
     ]
-    for (const login of logins)
+    for (const login of logins) {
       await askPolicies([policy], switchWith({ ...login, username: 'root' }))
+    }
     t.strictSame(told, logins)
   }
 )

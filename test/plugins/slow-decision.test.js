@@ -44,7 +44,9 @@ for (const hook of HOOKS) {
     t.teardown(() => app.close())
     app.decorateRequest('bytes', 0)
     app.addHook('onRequest', (request, _reply, done) => {
-      request.raw.on('data', (chunk) => (request.bytes += chunk.length))
+      request.raw.on('data', (chunk) => {
+        request.bytes += chunk.length
+      })
       done()
     })
     await app.register(switchOnce, optionsWith({ hook }))

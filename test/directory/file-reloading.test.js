@@ -95,9 +95,9 @@ t.test('a reload empties the cache of a layered directory', async (t) => {
     layers: [{ file }, { users: [{ username: 'a' }] }],
     cache: { ttl: 300 }
   })
-  t.equal(lookUp('a').enabled, true)
+  t.equal((await lookUp('a')).enabled, true)
   writeFileSync(file, `${only('a')}    enabled: false\n`)
-  await t.resolves(until(() => !lookUp('a').enabled))
+  await t.resolves(until(async () => (await lookUp('a')).enabled === false))
 })
 
 t.test('a file of 100,000 users loads, and look-ups go on while it reloads', async (t) => {

@@ -58,7 +58,7 @@ export function fillLaterSessions(app: FastifyInstance): void {
 
 /** @fastify/secure-session can keep sessions under any names, so they are known by their shape. */
 function sessionNamesOf(request: FastifyRequest): string[] {
-  return Object.keys(request).filter((name) => {
+  return Object.getOwnPropertyNames(request).filter((name) => {
     if (NEVER_SESSIONS.has(name)) return false
     // The descriptor is read, so that no getter of the host's runs.
     return isSession(Object.getOwnPropertyDescriptor(request, name)?.value)

@@ -130,8 +130,8 @@ async function findTarget(
 }
 
 function aliasIn(asked: AskedSwitch | undefined, { username }: User): string | undefined {
-  if (asked === undefined || asked.target === username) return undefined
-  return foldName(asked.target) === foldName(username) ? undefined : asked.target
+  if (asked === undefined || foldName(asked.target) === foldName(username)) return undefined
+  return asked.target
 }
 
 function isDisabled(user: User): boolean {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { Context } from '../support/context.js'
-import { isPromise, type MaybePromise } from '../support/promises.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Store } from './store.js'
 
 // Room for the longest name, and for a JSON Pointer before it.
@@ -30,25 +30,24 @@ export class LookupCache<T> {
     this.#slots = new LRUCache({ max: maxEntries })
   }
 
-  get(key: string, load: (key: string) => MaybePromise<T>): MaybePromise<T> {
+  get(key: string, load: (key: string) => Promise<T>): MaybePromise<T> {
     const now = this.context.now()
     const known = this.#slots.get(key)
     const hit = known !== undefined && this.#isFresh(known, now)
     this.context.onCacheLookup?.('directory', hit)
     if (hit) return known.answer
 
-    const slot: Slot<T> = { askedAt: now, answer: load(key) }
-    if (isPromise(slot.answer)) {
-      // Only the slot is updated, so an answer that `clear` has dropped meanwhile is not put back.
-      slot.answer.then(
-        (answer) => {
-          slot.answer = answer
-        },
-        () => {
-          if (this.#slots.peek(key) === slot) this.#slots.delete(key)
-        }
-      )
-    }
+    const loading = load(key)
+    const slot: Slot<T> = { askedAt: now, answer: loading }
+    // Only the slot is updated, so an answer that `clear` has dropped meanwhile is not put back.
+    loading.then(
+      (answer) => {
+        slot.answer = answer
+      },
+      () => {
+        if (this.#slots.peek(key) === slot) this.#slots.delete(key)
+      }
+    )
     if (key.length <= MAX_KEY_LENGTH) this.#slots.set(key, slot)
     return slot.answer
   }

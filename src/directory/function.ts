@@ -1,6 +1,6 @@
 import { foldName } from '../identity/names.js'
 import { isObject } from '../support/json.js'
-import { callWithin } from '../support/promises.js'
+import { andThen, callWithin, type MaybePromise } from '../support/promises.js'
 import { FaultyEntry, readRecord, type Entry } from './entry.js'
 import type { FindUser } from './schema.js'
 import type { Store } from './store.js'
@@ -15,21 +15,22 @@ export function functionStore(findUser: FindUser, timeoutMs: number): Store {
     }
   }
 
-  /**
-   * The names are spellings of one username. The folded spelling is tried last, for a host that
-   * keys its users in lower case.
-   */
-  async function read(spellings: readonly string[]): Promise<(Entry | FaultyEntry)[]> {
-    for (const name of new Set([...spellings, ...spellings.map(foldName)])) {
-      const found: unknown = await callWithin(timeoutMs, () => ask(name))
-      if (found === undefined || found === null) continue
-      if (!isObject(found)) {
+  /** It answers at once if `findUser` does, so that the look-up needs no timer. */
+  function firstFound([name, ...others]: readonly string[]): MaybePromise<(Entry | FaultyEntry)[]> {
+    if (name === undefined) return []
+    return andThen(
+      callWithin(timeoutMs, () => ask(name)),
+      (found) => {
+        if (found === undefined || found === null) return firstFound(others)
+        if (isObject(found)) return [readRecord(name, found)]
         return [new FaultyEntry(name, 'findUser must return one user, null or undefined')]
       }
-      return [readRecord(name, found)]
-    }
-    return []
+    )
   }
 
-  return { read }
+  return {
+    // The names are spellings of one username. The folded spelling is tried last, for a host that
+    // keys its users in lower case.
+    read: (spellings) => firstFound([...new Set([...spellings, ...spellings.map(foldName)])])
+  }
 }

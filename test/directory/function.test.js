@@ -56,3 +56,15 @@ t.test("a function may answer at once, and the host's objects stay its own", asy
   t.equal((await lookUp('ANN')).username, 'ann')
   t.notOk([ann, ann.roles, ann.attributes.a].some(Object.isFrozen))
 })
+
+t.test('only a function that answers later needs a timer', async (t) => {
+  const ann = { username: 'ann' }
+  const atOnce = await open(t, { findUser: (name) => (name === 'ann' ? ann : null) })
+  const later = await open(t, { findUser: async (name) => (name === 'ann' ? ann : null) })
+  const timers = t.capture(globalThis, 'setTimeout', setTimeout)
+  t.equal((await atOnce.lookUp('ANN')).username, 'ann')
+  t.equal(await atOnce.lookUp('Bob'), undefined)
+  t.equal(timers().length, 0)
+  t.equal((await later.lookUp('ANN')).username, 'ann')
+  t.not(timers().length, 0)
+})

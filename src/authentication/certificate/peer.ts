@@ -54,7 +54,8 @@ export async function certificateAuthenticator(
     // A connection can outlive its certificate, and the revocation lists.
     if (peer === undefined || hasExpired(peer, now)) {
       peer = peerAt(socket, now)
-      peers.set(connection, peer)
+      // An HTTP/2 stream that was reset shows no certificate, though its connection may have one.
+      if (peer !== 'no certificate') peers.set(connection, peer)
     }
     if (forwarded?.isIn(headers) === true) {
       if (peer === 'proxy') return forwarded.read(headers, now)

@@ -19,7 +19,7 @@ export function thumbprintReader(
   options: CertificateOptions | undefined,
   { isTrustedProxy }: Context
 ): ReadThumbprint {
-  const direct = new WeakMap<object, string | undefined>()
+  const direct = new WeakMap<object, string>()
 
   function forwardedThumbprint({ headers }: Presented): string | undefined {
     if (options?.forwarded === undefined) return undefined
@@ -35,11 +35,12 @@ export function thumbprintReader(
       if (socket.remoteAddress === undefined) return undefined
       if (isTrustedProxy(socket.remoteAddress)) return forwardedThumbprint(request)
     }
-    if (!direct.has(request.connection)) {
-      const der = hasRenegotiated(socket) ? undefined : socket.getPeerCertificate?.()?.raw
-      direct.set(request.connection, thumbprintOf(der))
-    }
-    return direct.get(request.connection)
+    const known = direct.get(request.connection)
+    if (known !== undefined || hasRenegotiated(socket)) return known
+    const thumbprint = thumbprintOf(socket.getPeerCertificate?.()?.raw)
+    // An HTTP/2 stream that was reset shows no certificate, though its connection may have one.
+    if (thumbprint !== undefined) direct.set(request.connection, thumbprint)
+    return thumbprint
   }
 }
 

@@ -13,7 +13,7 @@ import { identityHeaders } from '../../src/gateway/proxy/identity-headers.js'
 import { refuseUnremoved } from '../../src/gateway/unremoved-headers.js'
 import { withoutQuery } from '../../src/routes/readings.js'
 import { pageFor } from '../switch/refusal-page.js'
-import { OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
+import { factsOf, OWN_ROUTE, type OwnRoute } from '../switch/scope.js'
 import type { GatewayScope } from './gateway-scope.js'
 import { subjectOf } from './subject.js'
 import { inFlightOf } from './in-flight.js'
@@ -46,7 +46,8 @@ export async function authRoute(
   async function allow(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const { state } = inFlightOf(request)
     const { identityRules, headerRules } = state
-    if (request.switchOnce?.switched === true) {
+    const wasAsked = asksToSwitch(state.engine.impersonation, factsOf(request))
+    if (request.switchOnce?.switched === true && !wasAsked) {
       // That a token is a delegated one is known only after the decision.
       const refusal = refuseUnremoved(state, request.headers, true)
       if (refusal !== undefined) throw refusal

@@ -252,3 +252,16 @@ t.test("Passport's userProperty holds the target, whatever its name", async (t) 
   const headers = cookiesOf(await logIn('root'), 'mary')
   t.strictSame((await app.inject({ url: '/me', headers })).json(), { name: 'mary' })
 })
+
+t.test('a session in a property that is not enumerable is replaced too', async (t) => {
+  const app = host(t)
+  app.addHook('onRequest', async (request) => {
+    const value = { login: 'root', changed: false, touch() {} }
+    Object.defineProperty(request, 'hidden', { value, configurable: true })
+  })
+  await app.register(switchOnce, optionsWith())
+  app.get('/', async ({ hidden }) => ({ login: hidden.login ?? null }))
+  const loginOf = async (headers) => (await app.inject({ url: '/', headers })).json().login
+  t.equal(await loginOf(await as('root')), 'root')
+  t.equal(await loginOf(await as('root', 'mary')), null)
+})

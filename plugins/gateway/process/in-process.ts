@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Server as TlsServer } from 'node:tls'
-import { setFlagsFromString } from 'node:v8'
 import type { OptionWarning } from '../../../src/config/input-error.js'
 import { listenAt } from '../../../src/gateway/listener/address.js'
 import { CertificateWatcher } from '../../../src/gateway/listener/renewal.js'
 import { withdraw } from '../../../src/gateway/listener/withdrawal.js'
 import type { Metrics, MetricsSnapshot } from '../../../src/gateway/metrics.js'
+import { tuneV8 } from '../../../src/gateway/process/v8-flags.js'
 import type { Runner, StartResult, StopOptions } from '../../../src/gateway/process/runner.js'
 import type { GatewayOptions } from '../../../src/gateway/schema.js'
 import type { Logger } from '../../../src/support/context.js'
@@ -18,9 +18,7 @@ export class InProcessRunner implements Runner {
   #certificateWatcher: CertificateWatcher | undefined
 
   constructor(private readonly log: Logger) {
-    // In a burst, V8 can mistake a request's objects for long-lived ones and allocate all later
-    // ones in the old generation, which costs CPU and memory.
-    setFlagsFromString('--no-allocation-site-pretenuring')
+    tuneV8()
   }
 
   async start(options: GatewayOptions): Promise<StartResult> {

@@ -37,7 +37,12 @@ const smallResponses: [ServerResponse, string][] = []
  * less than writes between other work.
  */
 function flushSmallResponses(): void {
-  for (const [response, bytes] of smallResponses.splice(0)) response.end(bytes, 'latin1')
+  const batch = smallResponses.splice(0)
+  for (const [response, bytes] of batch) response.write(bytes, 'latin1')
+  // The writes go out first. `end(bytes)` would add an empty chunk to each, which is slower.
+  process.nextTick(() => {
+    for (const [response] of batch) response.end()
+  })
 }
 
 /** Answers `Expect: 100-continue`. Call it only for a request that has been authorized. */

@@ -20,11 +20,11 @@ export async function users(app: FastifyInstance): Promise<void> {
     '/users/*',
     { config: { switchOnce: { impersonation: false } } },
     async (request) => {
-      const { facts, auditFields } = requestStateOf(request)
+      const { facts, trail } = requestStateOf(request)
       return changeFor(scope.engine, {
         identity: request.switchOnce,
         facts,
-        auditFields,
+        auditFields: trail.fields,
         username: request.params['*'],
         body: request.body
       })

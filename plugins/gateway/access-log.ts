@@ -26,7 +26,7 @@ export function logAccess(request: FastifyRequest, reply: FastifyReply, state: G
       code: reply.getHeader(ERROR_HEADER),
       aborted: ending === 'aborted' || undefined,
       durationMs: durationSince(started),
-      caller: decided?.auditFields.caller ?? undefined,
+      caller: decided?.trail.fields.caller ?? undefined,
       user: request.switchOnce?.user.username
     }
     state.engine.context.log.info(line, 'request')

@@ -121,13 +121,12 @@ function isBadInput(payload: unknown, request: FastifyRequest): payload is Error
 }
 
 /** `custom` may read the body, or what a later hook leaves. A bearer token comes ahead of it. */
-function needsCustom({ headers }: FastifyRequest, { authenticate }: Setup): boolean {
-  if (authenticate?.custom === undefined) return false
-  return authenticate.jwt === undefined || !/^Bearer /i.test(headers.authorization ?? '')
+function needsCustom({ headers }: FastifyRequest, { authenticate, scope }: Setup): boolean {
+  return authenticate?.custom !== undefined && !scope.engine.authentication.hasBearerToken(headers)
 }
 
 /** Fastify refuses a bad `Content-Type` even with no body, and HTTP/2 needs no length. */
-function hasBody({ method, headers }: FastifyRequest): boolean {
+export function hasBody({ method, headers }: FastifyRequest): boolean {
   if (method === 'GET' || method === 'HEAD') return false
   if (headers['content-type'] !== undefined || method === 'QUERY') return true
   return headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0'

@@ -1,5 +1,4 @@
 import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify'
-import { durationSince } from '../../src/audit/record.js'
 import { withFinishHint } from '../../src/browser/refusals.js'
 import { admit } from '../../src/decision/admit.js'
 import { accessDenied, routeForbids, type Decision } from '../../src/decision/decide.js'
@@ -42,7 +41,7 @@ export async function decideRequest(
   }
   const isOpen = route.own?.open === true && !asksToSwitch(engine.impersonation, facts)
 
-  const answer = isOpen ? UNDECIDED : await admit(engine, facts, state.auditFields)
+  const answer = isOpen ? UNDECIDED : await admit(engine, facts, state.trail)
   state.answer = answer
   state.stage = 'decided'
   if (!(answer instanceof SwitchOnceError) && answer.identity?.switched === true) {
@@ -162,10 +161,10 @@ function watchEnd(
   // The client may have left or timed out during the decision. The handler must not run then.
   if (reply.sent || isGone(request, reply)) {
     state.stage = 'dropped'
-    return recordFinished(reply, state, 'aborted')
+    return state.trail.finished('aborted')
   }
   onEnd(request, reply, (ending) => {
-    recordFinished(reply, state, ending)
+    state.trail.finished(statusAt(ending, reply))
     // After any other ending the handler may still be running, and must never see the caller.
     if (ending === 'completed' && state.stage === 'carried out') {
       restoreCaller(request, state, caller, setup)
@@ -173,12 +172,7 @@ function watchEnd(
   })
 }
 
-function recordFinished(reply: FastifyReply, state: RequestState, ending: Ending): void {
-  const durationMs = durationSince(state.started)
-  const status = ending === 'upgraded' ? 101 : reply.raw.statusCode
-  state.engine.audit.note(
-    'switch.finished',
-    state.auditFields,
-    ending === 'aborted' ? { aborted: true, durationMs } : { status, durationMs }
-  )
+function statusAt(ending: Ending, reply: FastifyReply): number | 'aborted' {
+  if (ending === 'aborted') return ending
+  return ending === 'upgraded' ? 101 : reply.raw.statusCode
 }

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { AuditFields } from '../../src/audit/record.js'
+import { AuditTrail } from '../../src/audit/trail.js'
 import { auditFieldsFrom } from '../../src/decision/admit.js'
 import type { Decision } from '../../src/decision/decide.js'
 import type { Engine } from '../../src/decision/engine.js'
@@ -13,10 +13,7 @@ export interface RequestState {
   readonly engine: Engine
   /** The facts on which the request was decided, with the caller's cookies still in them. */
   readonly facts: RequestFacts
-  /** What the decision has learnt, for the audit records of this request. */
-  readonly auditFields: AuditFields
-  /** When the hook began, by `performance.now()`. */
-  readonly started: number
+  readonly trail: AuditTrail
   readonly route: RouteState
   /**
    * The stages come in this order. A request is `dropped` if its client left during the first, or
@@ -61,8 +58,7 @@ export function createRequestState(
   const state: RequestState = {
     engine,
     facts,
-    auditFields: auditFieldsFrom(facts),
-    started: performance.now(),
+    trail: new AuditTrail(engine.audit, auditFieldsFrom(facts)),
     route,
     stage: 'deciding',
     answer: undefined,

@@ -1,4 +1,4 @@
-import type { AuditEvent, AuditFields } from './record.js'
+import type { AuditEvent } from './record.js'
 
 // The level that pino gives to `info`, so that tools for its logs can read these lines.
 const LEVEL = 30
@@ -7,16 +7,16 @@ const LEVEL = 30
 export function formatLine(
   time: string,
   event: AuditEvent,
-  fields: AuditFields,
+  members: string,
   details?: object
 ): string {
   const more = details === undefined ? '' : membersOf(details)
-  const members = more === '' ? membersOf(fields) : `${membersOf(fields)},${more}`
-  return `{"level":${LEVEL},"time":"${time}","event":"${event}",${members}}\n`
+  const all = more === '' ? members : `${members},${more}`
+  return `{"level":${LEVEL},"time":"${time}","event":"${event}",${all}}\n`
 }
 
 /** An object's JSON, without the braces. */
-function membersOf(object: object): string {
+export function membersOf(object: object): string {
   try {
     return JSON.stringify(object).slice(1, -1)
   } catch {

@@ -6,7 +6,7 @@ import { FilePath, Section, Timeout } from '../config/types.js'
 import type { Context } from '../support/context.js'
 import { Destination } from './destination.js'
 import { AUDIT_EVENTS, isAuditEvent } from './events.js'
-import { formatLine } from './line.js'
+import { formatLine, membersOf } from './line.js'
 import type { AuditDetails, AuditEvent, AuditRecord, AuditFields } from './record.js'
 import { BatchWriter, unwritable } from './writer.js'
 
@@ -55,20 +55,24 @@ export class AuditLog {
     void previous?.close()
   }
 
-  /** Records what has already happened. Nothing waits for the write. */
+  /**
+   * Records what has already happened. Nothing waits for the write. `members` is `membersOf` the
+   * fields, from a caller that has it already.
+   */
   note<Event extends AuditEvent>(
     event: Event,
     auditFields: AuditFields,
-    details: AuditDetails[Event]
+    details: AuditDetails[Event],
+    members?: string
   ): void {
     const fields = event === 'switch.refused' ? withShortPath(auditFields) : auditFields
-    const notify = this.#append(event, fields, details)
+    const notify = this.#append(event, fields, details, members)
     notify?.()
   }
 
   /** Records what must not happen until its record is written. Rejects with UNAVAILABLE. */
-  commit(event: 'switch.granted', auditFields: AuditFields): Promise<void> {
-    const notify = this.#append(event, auditFields)
+  commit(event: 'switch.granted', auditFields: AuditFields, members?: string): Promise<void> {
+    const notify = this.#append(event, auditFields, undefined, members)
     return notify === undefined ? this.#written() : this.#written().then(notify)
   }
 
@@ -115,11 +119,16 @@ export class AuditLog {
   }
 
   /** Queues the record. If the event has listeners, it returns a function that notifies them. */
-  #append(event: AuditEvent, fields: AuditFields, details?: object): (() => void) | undefined {
+  #append(
+    event: AuditEvent,
+    fields: AuditFields,
+    details?: object,
+    members = membersOf(fields)
+  ): (() => void) | undefined {
     const now = this.context.now()
     if (now !== this.#timestamp.now) this.#timestamp = timestampAt(now)
     const { time } = this.#timestamp
-    this.#writer?.append(formatLine(time, event, fields, details))
+    this.#writer?.append(formatLine(time, event, members, details))
     if (!this.#listeners.has(event)) return undefined
     const record = { time, event, ...fields, ...details } as AuditRecord
     return () => this.#notify(record)

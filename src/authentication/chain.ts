@@ -1,4 +1,5 @@
 import { OptionError } from '../config/input-error.js'
+import type { RequestHeaders } from '../identity/headers.js'
 import { MAX_NAME_BYTES } from '../identity/names.js'
 import type { Context } from '../support/context.js'
 import { limitedWarn, type LimitedWarn } from '../support/limited-log.js'
@@ -15,6 +16,7 @@ import { thumbprintReader } from './certificate/thumbprint.js'
 import { customAuthenticator } from './custom.js'
 import {
   bearerAuthenticator,
+  bearerTokenIn,
   cookieAuthenticator,
   headerAuthenticator,
   tokenJudge
@@ -30,6 +32,8 @@ const REFUSAL_LINES_A_MINUTE = 10
 
 export interface Authentication {
   readonly authenticate: Authenticator
+  /** Whether a token in `Authorization` settles the login, so that no other method is asked. */
+  hasBearerToken(headers: RequestHeaders): boolean
   /** `WWW-Authenticate` for a 401 that has none of its own. */
   readonly challenge: string
   /** Whether each issuer's keys can be had. It never rejects. */
@@ -84,6 +88,7 @@ export async function compileAuthentication(
 
   return {
     authenticate: (request, now) => askFrom(0, request, now),
+    hasBearerToken: (headers) => jwt !== undefined && bearerTokenIn(headers) !== undefined,
     challenge: options.challenge ?? 'Bearer',
     readiness: () => issuerReadiness(issuers),
     logRefusal({ method, username }, reason, requestId) {

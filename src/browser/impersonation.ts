@@ -1,5 +1,5 @@
 import assert from 'node:assert'
-import { durationSince } from '../audit/record.js'
+import { AuditTrail } from '../audit/trail.js'
 import type { Decision } from '../decision/decide.js'
 import type { Engine } from '../decision/engine.js'
 import { SwitchOnceError } from '../support/errors.js'
@@ -36,25 +36,18 @@ export async function start(
   facts: RequestFacts,
   body: unknown
 ): Promise<Outcome<BrowserState>> {
-  const started = performance.now()
   const cookie = cookieOf(engine)
   const crossSite = crossSiteRefusal(facts)
   if (crossSite !== undefined) {
-    engine.audit.note('switch.refused', auditFieldsFrom(facts), {
-      code: crossSite.code,
-      check: crossSite.check
-    })
+    new AuditTrail(engine.audit, auditFieldsFrom(facts)).refused(crossSite)
     throw crossSite
   }
   const asked = readStartBody(headerValue(facts.headers, 'content-type'), body)
   const request = { ...facts, ...ANY_ROUTE, headers: { ...facts.headers, ...asHeaders(asked) } }
-  const auditFields = auditFieldsFrom(request)
-  const answer = await admit(engine, request, auditFields)
+  const trail = new AuditTrail(engine.audit, auditFieldsFrom(request))
+  const answer = await admit(engine, request, trail)
   if (answer instanceof SwitchOnceError) throw answer
-  engine.audit.note('switch.finished', auditFields, {
-    status: 200,
-    durationMs: durationSince(started)
-  })
+  trail.finished(200)
 
   const identity = identityOf(answer)
   const { user, caller, reason } = identity

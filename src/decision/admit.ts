@@ -1,4 +1,5 @@
 import type { AuditFields } from '../audit/record.js'
+import type { AuditTrail } from '../audit/trail.js'
 import type { Engine } from './engine.js'
 import { endOfTurn } from '../support/end-of-turn.js'
 import { SwitchOnceError, unavailable } from '../support/errors.js'
@@ -12,24 +13,26 @@ const MAX_HOST_LENGTH = 259
 
 /**
  * Decides a real request and audits the answer. Where the switch is granted, whoever called this
- * must later write `switch.finished`, with the same fields.
+ * must later call `trail.finished`.
  */
 export async function admit(
   engine: Engine,
   request: RequestFacts,
-  auditFields: AuditFields
+  trail: AuditTrail
 ): Promise<Decision | SwitchOnceError> {
-  const recordGrant = (): Promise<void> => engine.audit.commit('switch.granted', auditFields)
   try {
-    const decision = await decide(engine, request, auditFields, recordGrant)
-    // Requests go on together, for speed. Switched ones have already waited for their record.
-    if (decision.identity?.switched !== true) await endOfTurn()
+    // For speed, the requests of one turn are decided together. Only a token can wait: `custom`
+    // must run in the hook's async context, and a certificate be read before the next TLS record.
+    const waitsFirst = engine.authentication.hasBearerToken(request.headers)
+    if (waitsFirst) await endOfTurn()
+    const decision = await decide(engine, request, trail.fields, () => trail.granted())
+    // The others go on together. Switched ones have already waited for their record.
+    if (!waitsFirst && decision.identity?.switched !== true) await endOfTurn()
     return decision
   } catch (error) {
     const refusal = asRefusal(error)
-    const { code, check } = refusal
-    const isSwitch = auditFields.target !== null || asksToSwitch(engine.impersonation, request)
-    if (isSwitch) engine.audit.note('switch.refused', auditFields, { code, check })
+    const isSwitch = trail.fields.target !== null || asksToSwitch(engine.impersonation, request)
+    if (isSwitch) trail.refused(refusal)
     return refusal
   }
 }

@@ -31,7 +31,7 @@ export interface Decision {
 }
 
 /** Writes `switch.granted`. A question that runs no request, such as `can-i`, passes none. */
-type RecordGrant = (auditFields: AuditFields) => Promise<void>
+type RecordGrant = () => Promise<void>
 
 const ANONYMOUS: Decision = Object.freeze({ identity: null, denial: undefined })
 const LEFT_ALONE: Decision = Object.freeze({ ...ANONYMOUS, leftAlone: true })
@@ -106,7 +106,7 @@ export async function decide(
   auditFields.limitRoles = narrowerLimit(permit?.limitRoles, delegation?.limitRoles)
 
   // 6. Write the audit record before the switch takes effect.
-  if (recordGrant !== undefined) await recordGrant(auditFields)
+  if (recordGrant !== undefined) await recordGrant()
 
   // 7. The target is the effective user, within `limitRoles`, and the route's rules apply to them.
   const identity = createSwitchedIdentity(target, caller, auditFields)

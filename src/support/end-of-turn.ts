@@ -4,8 +4,8 @@ import { setImmediate } from 'node:timers'
 let pending: Promise<void> | undefined
 
 /**
- * Resolves once this turn of the event loop has read all of its input. Those who wait then run in a
- * row, which costs less than running each between two system calls.
+ * Resolves once this turn of the event loop has read all of its input. Those who wait then take
+ * each step in a row, which costs less than taking it between two system calls.
  */
 export function endOfTurn(): Promise<void> {
   pending ??= new Promise((resolve) => {

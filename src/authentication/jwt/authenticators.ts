@@ -1,6 +1,11 @@
 import { OptionError } from '../../config/input-error.js'
 import { cookieValues } from '../../identity/cookies.js'
-import { headerValue, REASON_HEADER, TARGET_HEADER } from '../../identity/headers.js'
+import {
+  headerValue,
+  REASON_HEADER,
+  TARGET_HEADER,
+  type RequestHeaders
+} from '../../identity/headers.js'
 import { SwitchOnceError } from '../../support/errors.js'
 import type { LimitedWarn } from '../../support/limited-log.js'
 import { isPromise, type MaybePromise } from '../../support/promises.js'
@@ -60,12 +65,16 @@ export function tokenJudge(
   }
 }
 
+export function bearerTokenIn(headers: RequestHeaders): string | undefined {
+  const authorization = headerValue(headers, 'authorization') ?? ''
+  const scheme = BEARER.exec(authorization)?.[0]
+  return scheme === undefined ? undefined : authorization.slice(scheme.length)
+}
+
 export function bearerAuthenticator(judgeToken: JudgeToken): Authenticator {
   return (request, now) => {
-    const authorization = headerValue(request.headers, 'authorization') ?? ''
-    const scheme = BEARER.exec(authorization)?.[0]
-    if (scheme === undefined) return undefined
-    return judgeToken(authorization.slice(scheme.length), request, now)
+    const token = bearerTokenIn(request.headers)
+    return token === undefined ? undefined : judgeToken(token, request, now)
   }
 }
 

@@ -4,9 +4,8 @@ import type {
   FastifyRequest,
   HookHandlerDoneFunction
 } from 'fastify'
-import { endOfTurn } from '../../src/support/end-of-turn.js'
 import { SwitchOnceError } from '../../src/support/errors.js'
-import { addEarlyHook, hasBody, hasUnsentError, isOutdated } from './before-body.js'
+import { addEarlyHook, hasUnsentError, isOutdated } from './before-body.js'
 import { carryOut, decideRequest, refusalOfSecondPass, suspend, type Outcome } from './carry-out.js'
 import { warnOfEarlierAnswer } from './earlier-hooks.js'
 import { noteTimeout } from './ending.js'
@@ -33,7 +32,7 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     if (state === undefined || isOutdated(state, request, setup)) {
       controlHeaders(reply.raw, scope.engine.impersonation)
       const route = routeStateOf(request)
-      if (isUntouched(request, route, scope)) return leaveAlone(request, done)
+      if (isUntouched(request, route, scope)) return done()
       const end = suspend(request, done)
       // `end` is chained inside, so that it runs in any async context that `toUser` has entered.
       decideRequest(reply, route, setup)
@@ -85,18 +84,6 @@ export function addSwitchHook(app: FastifyInstance, scope: Scope, settings: Hook
     }
     done()
   })
-}
-
-/**
- * For speed, it goes on with the other requests of this turn. One with a body is not held back, or
- * its handler could miss the stream's `close` event.
- */
-function leaveAlone(request: FastifyRequest, done: HookHandlerDoneFunction): void {
-  if (hasBody(request)) return done()
-  const end = suspend(request, done)
-  endOfTurn()
-    .then(() => end('go on'))
-    .catch(end)
 }
 
 /** Carries out a decision that was reached before the body. */

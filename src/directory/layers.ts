@@ -119,9 +119,18 @@ export function directoryFailure(error: unknown): SwitchOnceError {
 type Answer = readonly (Entry | FaultyEntry)[]
 
 function readAll(stores: readonly Store[], usernames: readonly string[]): MaybePromise<Answer[]> {
-  const answers = stores.map((store) => store.read(usernames))
+  const answers = stores.map((store) => readOrReject(store, usernames))
   const mustWait = answers.some(isPromise)
   return mustWait ? Promise.all(answers.map(async (answer) => answer)) : (answers as Answer[])
+}
+
+/** A throw would leave the earlier layers' promises unhandled, and their failure ends a process. */
+function readOrReject(store: Store, usernames: readonly string[]): MaybePromise<Answer> {
+  try {
+    return store.read(usernames)
+  } catch (error) {
+    return Promise.reject(error)
+  }
 }
 
 /**

@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { open, unavailable } from '../helpers/directories.js'
 import { example, projectWith } from '../helpers/docs.js'
@@ -67,4 +68,15 @@ t.test('only a function that answers later needs a timer', async (t) => {
   t.equal(timers().length, 0)
   t.equal((await later.lookUp('ANN')).username, 'ann')
   t.not(timers().length, 0)
+})
+
+t.test("a function that throws at once leaves no earlier layer's failure unhandled", async (t) => {
+  const earlier = sleep(10).then(() => Promise.reject(new Error('down')))
+  const broken = () => {
+    throw new Error('broken')
+  }
+  const { lookUp } = await open(t, { layers: [{ findUser: () => earlier }, { findUser: broken }] })
+  await t.rejects(lookUp('ann'), { code: 'SWITCH_ONCE_UNAVAILABLE' })
+  // tap fails the test on an unhandled rejection.
+  await sleep(50)
 })

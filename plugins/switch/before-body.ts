@@ -126,7 +126,7 @@ function needsCustom({ headers }: FastifyRequest, { authenticate, scope }: Setup
 }
 
 /** Fastify refuses a bad `Content-Type` even with no body, and HTTP/2 needs no length. */
-export function hasBody({ method, headers }: FastifyRequest): boolean {
+function hasBody({ method, headers }: FastifyRequest): boolean {
   if (method === 'GET' || method === 'HEAD') return false
   if (headers['content-type'] !== undefined || method === 'QUERY') return true
   return headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0'

@@ -34,6 +34,8 @@ export interface Authentication {
   readonly authenticate: Authenticator
   /** Whether a token in `Authorization` settles the login, so that no other method is asked. */
   hasBearerToken(headers: RequestHeaders): boolean
+  /** Whether a token may be bound to the connection's client certificate. */
+  readonly checksBinding: boolean
   /** `WWW-Authenticate` for a 401 that has none of its own. */
   readonly challenge: string
   /** Whether each issuer's keys can be had. It never rejects. */
@@ -89,6 +91,7 @@ export async function compileAuthentication(
   return {
     authenticate: (request, now) => askFrom(0, request, now),
     hasBearerToken: (headers) => jwt !== undefined && bearerTokenIn(headers) !== undefined,
+    checksBinding: jwt?.some(({ cnf = 'ignore' }) => cnf !== 'ignore') ?? false,
     challenge: options.challenge ?? 'Bearer',
     readiness: () => issuerReadiness(issuers),
     logRefusal({ method, username }, reason, requestId) {

@@ -21,9 +21,8 @@ export async function admit(
   trail: AuditTrail
 ): Promise<Decision | SwitchOnceError> {
   try {
-    // For speed, the requests of one turn are decided together. Only a token can wait: `custom`
-    // must run in the hook's async context, and a certificate be read before the next TLS record.
-    const waitsFirst = engine.authentication.hasBearerToken(request.headers)
+    // For speed, the requests of one turn are decided together.
+    const waitsFirst = canWait(engine, request)
     if (waitsFirst) await endOfTurn()
     const decision = await decide(engine, request, trail.fields, () => trail.granted())
     // The others go on together. Switched ones have already waited for their record.
@@ -66,6 +65,14 @@ export function auditFieldsFrom(request: RequestFacts): AuditFields {
     limitRoles: undefined,
     attributes: undefined
   }
+}
+
+/**
+ * `custom` must run in the hook's async context. A certificate must be read at once, before the
+ * next TLS record or a reset of the stream.
+ */
+function canWait({ authentication }: Engine, { headers }: RequestFacts): boolean {
+  return !authentication.checksBinding && authentication.hasBearerToken(headers)
 }
 
 function hostOf({ host, headers }: RequestFacts): string | undefined {

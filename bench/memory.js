@@ -2,11 +2,13 @@ import { createHmac, randomBytes } from 'node:crypto'
 import { Pool } from 'undici'
 import { freePort } from '../test/helpers/http.js'
 import { newAuditFile, script, serve } from './contenders.js'
-import { SERVER_CORE, startOn, usageOf } from './processes.js'
+import { peakMibOf, SERVER_CORE, startOn, usageOf } from './processes.js'
 import { printTable } from './report.js'
 
 const CONNECTIONS = 64
 const SAMPLES = 5
+// The gateway sets this itself. In a service, it is the host's to set.
+const HEAP_FLAG = '--heap-growing-percent=30'
 
 // HS256, since a million RS256 signatures would take longer than all the rest.
 const issuer = {
@@ -49,6 +51,7 @@ async function watch(name, requests, command, expectationOf) {
     )
     samples.push(usageOf(server.pid).mib)
   }
+  samples.push(peakMibOf(server.pid))
   await Promise.all([pool.close(), server.stop()])
   return [name, ...samples.map((mib) => mib.toFixed())]
 }
@@ -59,6 +62,8 @@ async function watch(name, requests, command, expectationOf) {
 export async function memory(upstream, { requests }) {
   const users = [{ username: 'root', roles: ['ESAPIS_IMPERSONATE'] }, { username: 'dtanner' }]
   const plugin = (port, options) => script('plugin', { port, options, anyName: true })
+  const pluginWithFlag = (port, options) => plugin(port, options).toSpliced(1, 0, HEAP_FLAG)
+  const everyNew = (n) => ({ target: `user-${n}`, status: 200 })
   const gateway = (port, options) =>
     serve({ listen: { port }, ...options, directory: { users }, upstream })
   // A new name is an unknown one in the gateway, so every other request names dtanner, and is
@@ -68,10 +73,12 @@ export async function memory(upstream, { requests }) {
   printTable(
     [
       'MiB after requests',
-      ...Array.from({ length: SAMPLES }, (_, n) => `${(requests * (n + 1)) / SAMPLES}`)
+      ...Array.from({ length: SAMPLES }, (_, n) => `${(requests * (n + 1)) / SAMPLES}`),
+      'Peak'
     ],
     [
-      await watch('plugin', requests, plugin, (n) => ({ target: `user-${n}`, status: 200 })),
+      await watch('plugin', requests, plugin, everyNew),
+      await watch(`plugin, ${HEAP_FLAG}`, requests, pluginWithFlag, everyNew),
       await watch('gateway', requests, gateway, everyOther)
     ]
   )

@@ -51,10 +51,9 @@ export function usageOf(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
     .replace(/^.*\) /, '')
     .split(' ')
-  const kib = Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1])
   const own = {
     cpuSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_A_SECOND,
-    mib: kib / 1024
+    mib: mibIn(pid, 'VmRSS')
   }
   return childrenOf(pid)
     .map(usageOf)
@@ -62,6 +61,16 @@ export function usageOf(pid) {
       (sum, one) => ({ cpuSeconds: sum.cpuSeconds + one.cpuSeconds, mib: sum.mib + one.mib }),
       own
     )
+}
+
+/** The most resident memory that a process has had. */
+export function peakMibOf(pid) {
+  return mibIn(pid, 'VmHWM')
+}
+
+function mibIn(pid, field) {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8')
+  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024
 }
 
 function childrenOf(pid) {

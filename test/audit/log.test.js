@@ -235,3 +235,12 @@ t.test('a request id of any kind stays one field of its line', async (t) => {
     ['7', ...ids.slice(1)].flatMap((id) => [id, id])
   )
 })
+
+t.test('a request id that is a BigInt is written as its digits, in both lines', async (t) => {
+  const { app, audit } = await buildService(t, {}, { genReqId: () => 2n ** 64n + 1n })
+  await app.inject({ url: '/me', headers: await as('root', 'mary') })
+  t.strictSame(
+    (await audit(2)).map(({ requestId }) => requestId),
+    ['18446744073709551617', '18446744073709551617']
+  )
+})

@@ -129,7 +129,7 @@ function readOrReject(store: Store, usernames: readonly string[]): MaybePromise<
   try {
     return store.read(usernames)
   } catch (error) {
-    return Promise.reject(error)
+    return Promise.reject(directoryFailure(error))
   }
 }
 

@@ -181,6 +181,7 @@ export async function allContenders(upstream) {
       command: (port, file) =>
         script('plugin', { port, options: { ...options(small, file), unswitched: 'pass' } })
     },
+    'Vary alone': { command: (port) => script('bare', { port, vary: true }) },
     'bare Fastify': { command: (port) => script('bare', { port }) },
     plugin: plugin(small),
     'plugin, large': plugin(large),

@@ -13,6 +13,7 @@ const RATIOS = [
   ['plugin', 'bare Fastify'],
   ['plugin, unswitched', 'bare Fastify'],
   ['plugin, unswitched: pass', 'bare Fastify'],
+  ['Vary alone', 'bare Fastify'],
   ['plugin', 'by hand'],
   ['plugin', 'by hand, cached'],
   ['plugin, new tokens', 'by hand, new tokens'],

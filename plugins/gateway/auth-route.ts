@@ -46,8 +46,10 @@ export async function authRoute(
   async function allow(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const { state } = inFlightOf(request)
     const { identityRules, headerRules } = state
-    const wasAsked = asksToSwitch(state.engine.impersonation, factsOf(request))
-    if (request.switchOnce?.switched === true && !wasAsked) {
+    const isDelegated =
+      request.switchOnce?.switched === true &&
+      !asksToSwitch(state.engine.impersonation, factsOf(request))
+    if (isDelegated) {
       // That a token is a delegated one is known only after the decision.
       const refusal = refuseUnremoved(state, request.headers, true)
       if (refusal !== undefined) throw refusal

@@ -1,4 +1,4 @@
-import { X509Certificate } from 'node:crypto'
+import { createHash, X509Certificate } from 'node:crypto'
 import { certificateAuthenticator } from '../../dist/src/authentication/certificate/peer.js'
 
 export const PROXY = '192.0.2.1'
@@ -46,4 +46,9 @@ export function outcomeOf(authenticate) {
     if (error.statusCode === undefined) throw error
     return `${error.statusCode} ${error.message}`
   }
+}
+
+/** The `x5t#S256` that binds a token to this certificate. */
+export function thumbprintOf(pem) {
+  return createHash('sha256').update(new X509Certificate(pem).raw).digest('base64url')
 }

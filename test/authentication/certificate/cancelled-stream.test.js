@@ -1,11 +1,11 @@
 // An HTTP/2 stream that was reset shows no certificate, though its connection has one.
-import { createHash, X509Certificate } from 'node:crypto'
 import { once } from 'node:events'
 import { connect } from 'node:http2'
 import { setImmediate } from 'node:timers/promises'
 import t from 'tap'
 import { createTestAuthority } from '../../../dist/plugins/testing.js'
 import { buildService } from '../../helpers/apps.js'
+import { thumbprintOf } from '../../helpers/certificates.js'
 import { serve } from '../../helpers/http.js'
 import { sendHttp2 } from '../../helpers/http2.js'
 import { as, issuer } from '../../helpers/people.js'
@@ -13,9 +13,7 @@ import { as, issuer } from '../../helpers/people.js'
 const { ca, client, server } = await createTestAuthority()
 const root = await client('root')
 const https = { ...(await server()), ca, requestCert: true, rejectUnauthorized: false }
-const thumbprint = createHash('sha256')
-  .update(new X509Certificate(root.cert).raw)
-  .digest('base64url')
+const thumbprint = thumbprintOf(root.cert)
 
 const jwksUri = await serve(t, (_request, response) => response.end(JSON.stringify(issuer.jwks)))
 const { issuer: iss, audience } = issuer.jwt

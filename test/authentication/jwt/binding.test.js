@@ -1,8 +1,7 @@
-import { createHash, X509Certificate } from 'node:crypto'
 import t from 'tap'
 import { createTestAuthority } from '../../../dist/plugins/testing.js'
 import { buildService } from '../../helpers/apps.js'
-import { forwardedAs } from '../../helpers/certificates.js'
+import { forwardedAs, thumbprintOf } from '../../helpers/certificates.js'
 import { startProxy } from '../../helpers/gateway.js'
 import { send, serve } from '../../helpers/http.js'
 import { as, issuer } from '../../helpers/people.js'
@@ -10,9 +9,7 @@ import { tokenService } from '../../helpers/token-service.js'
 
 const { ca, client, server } = await createTestAuthority()
 const [own, another, tls] = [await client('job'), await client('root'), await server()]
-const thumbprint = createHash('sha256')
-  .update(new X509Certificate(own.cert).raw)
-  .digest('base64url')
+const thumbprint = thumbprintOf(own.cert)
 const bound = await as('mary', undefined, { cnf: { 'x5t#S256': thumbprint } })
 const jwt = [{ ...issuer.jwt, cnf: 'check' }]
 const WHOAMI = '/_switch-once/whoami'
